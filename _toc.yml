@@ -5,29 +5,37 @@ parts:
     numbered: 1
     chapters:
       - file: book/primer
-  - caption: The three papers
-    numbered: 1
+  - caption: The four sources
     chapters:
-      - file: book/papers/loimaranta
-      - file: book/papers/loimaranta-scale
-      - file: book/papers/das-basu
-      - file: book/papers/das-basu-design
-      - file: book/papers/charpentier
-      - file: book/papers/charpentier-extensions
-      - file: book/papers/charpentier-numbers
-  - caption: La Baule, 1959
-    numbered: 1
-    chapters:
-      - file: book/la-baule/heterogeneity
-      - file: book/la-baule/thyrion
-      - file: book/la-baule/delaporte
-      - file: book/la-baule/duration
-      - file: book/la-baule/frechet
-      - file: book/la-baule/classes
-      - file: book/la-baule/sweden
-      - file: book/la-baule/retention
-      - file: book/la-baule/cost
-      - file: book/la-baule/expenses
+      - file: book/papers/loimaranta-1972
+        options: {numbered: 1}
+        sections:
+          - file: book/papers/loimaranta
+          - file: book/papers/loimaranta-scale
+      - file: book/papers/das-basu-2003
+        options: {numbered: 1}
+        sections:
+          - file: book/papers/das-basu
+          - file: book/papers/das-basu-design
+      - file: book/papers/charpentier-2017
+        options: {numbered: 1}
+        sections:
+          - file: book/papers/charpentier
+          - file: book/papers/charpentier-extensions
+          - file: book/papers/charpentier-numbers
+      - file: book/la-baule/colloquium-1959
+        options: {numbered: 1}
+        sections:
+          - file: book/la-baule/heterogeneity
+          - file: book/la-baule/thyrion
+          - file: book/la-baule/delaporte
+          - file: book/la-baule/duration
+          - file: book/la-baule/frechet
+          - file: book/la-baule/classes
+          - file: book/la-baule/sweden
+          - file: book/la-baule/retention
+          - file: book/la-baule/cost
+          - file: book/la-baule/expenses
   - caption: Real systems
     numbered: 1
     chapters:

@@ -80,6 +80,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("bmbook_earlier", [], "env")
     app.setup_extension("bmbook_api")
     app.setup_extension("bmbook_calculator")
+    app.setup_extension("bmbook_chapters")
     app.add_css_file("book.css")
     app.add_js_file("explore.js", loading_method="defer")
     app.add_directive("data-notes", DataNotes)

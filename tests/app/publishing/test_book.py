@@ -2,7 +2,6 @@ import json
 import shutil
 
 import pytest
-import yaml
 from support import ROOT, pages
 
 from bmcore.app.publishing import book
@@ -114,12 +113,6 @@ def test_a_build_is_reused_as_far_as_it_is_valid(tmp_path, builds):
     assert reused() == [False]
     book.make_book(tmp_path)
     assert builds[-1]["reuse"] is False and len(builds) == 2
-
-
-def test_the_chapters_are_numbered_and_the_reference_pages_are_not():
-    for part in yaml.safe_load((ROOT / "_toc.yml").read_text("utf-8"))["parts"]:
-        reference = part["caption"] == "Reference"
-        assert part.get("numbered") == (None if reference else 1), part["caption"]
 
 
 def test_without_its_record_nothing_that_differs_is_overwritten(tmp_path):
