@@ -42,6 +42,7 @@ def configure(app: Sphinx, config: Config) -> None:
     setattr(NotebookClient, "coalesce_streams", True)  # noqa: B010
     config.html_static_path = [*config.html_static_path, str(STATIC)]
     config.exclude_patterns = [*config.exclude_patterns, "notebooks"]  # the reader's copies
+    config.numfig_format = {**config.numfig_format, "figure": "Figure %s"}
     config.mathjax_path = MATHJAX
     config.bibtex_default_style = STYLE
 
@@ -81,6 +82,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.setup_extension("bmbook_api")
     app.setup_extension("bmbook_calculator")
     app.setup_extension("bmbook_chapters")
+    app.setup_extension("bmbook_exhibits")
     app.add_css_file("book.css")
     app.add_js_file("explore.js", loading_method="defer")
     app.add_directive("data-notes", DataNotes)

@@ -73,12 +73,14 @@ def _quoted(record: Path) -> dict[str, str]:
 
 
 def _cells(source: list[NotebookNode], page: Page) -> list[NotebookNode]:
-    cells = [
-        _code(cell, outputs=page.linked)
-        if cell.cell_type == "code"
-        else new_markdown_cell(page.markdown(cell.source))
-        for cell in source
-    ]
+    cells = []
+    for place, cell in enumerate(source):
+        if cell.cell_type != "code":
+            cells.append(new_markdown_cell(page.markdown(cell.source)))
+            continue
+        if numbers := page.announce(place):
+            cells.append(new_markdown_cell(numbers))
+        cells.append(_code(cell, outputs=page.linked))
     heading = f"# {page.title(page.name)}"
     if f"{page.name}.md" in page.env.config.bmbook_earlier:
         heading += f"\n\n*{EARLIER}*"

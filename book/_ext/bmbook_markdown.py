@@ -8,6 +8,7 @@ from html import escape
 from typing import Any
 from urllib.parse import quote
 
+from bmbook_exhibits import Exhibit, exhibits_of, named
 from bmbook_references import surnames
 from docutils import nodes
 
@@ -28,7 +29,7 @@ DIRECTIVE = re.compile(
     r"(?P<options>(?::[\w-]+:[^\n]*\n)*)(?P<body>.*?)^(?P=fence)$",
     re.M | re.S,
 )
-GENERATED = re.compile(rf"^[:`]{{3,}}\{{(?!(?:{'|'.join(BOXES)})\}})", re.M)
+GENERATED = re.compile(rf"^[:`]{{3,}}\{{(?!(?:table|{'|'.join(BOXES)})\}})", re.M)
 """Any other directive: only the build knows its text."""
 
 
@@ -43,7 +44,7 @@ class Page:
 
     def markdown(self, text: str) -> str:
         """Turn the MyST that the chapters use into plain Markdown."""
-        text = INLINE.sub(self._inline, _boxes(text))
+        text = INLINE.sub(self._inline, self._boxes(text))
         text = re.sub(r"^\([\w-]+\)=\n", "", text, flags=re.M)
         return re.sub(r"^(\S.*)\n: ", r"- **\1**<br>\n  ", text, flags=re.M)  # a definition
 
@@ -66,6 +67,18 @@ class Page:
             return words
         return f"[{words}]({self._address(page, heading)})"
 
+    def announce(self, cell: int) -> str:
+        """Return a sentence that numbers the exhibits of a code cell, or "" if it has none.
+
+        The numbers stand in the text, and not in the output, so that no run can change them.
+        """
+        labels = [_label(each) for each in exhibits_of(self.env, self.name) if each.cell == cell]
+        if not labels:
+            return ""
+        *others, last = labels
+        listed = f"{', '.join(others)} and {last}" if others else last
+        return f"The next cell shows {listed}."
+
     def _address(self, page: str, heading: str) -> str:
         path = posixpath.relpath(page, posixpath.dirname(self.name) or ".") + ".ipynb"
         anchor = "#" + quote(heading.replace(" ", "-")) if heading else ""  # as Jupyter names it
@@ -79,7 +92,10 @@ class Page:
         return posixpath.normpath(joined).lstrip("/")
 
     def _heading(self, page: str, anchor: str | None) -> str:
-        """Return the text of the heading with this anchor, in the source or in the site."""
+        """Return the heading, or the exhibit's label, with this anchor in the source or site."""
+        for exhibit in exhibits_of(self.env, page):
+            if anchor == exhibit.anchor:
+                return exhibit.label
         slugs = self.env.metadata.get(page, {}).get("myst_slugs", {})
         return next((text for slug, (_, id, text) in slugs.items() if anchor in (slug, id)), "")
 
@@ -105,10 +121,19 @@ class Page:
             return words if page == self.name else self.link(words, page)
         if role.startswith("cite"):
             return self._citation(role, content)
+        if role == "exhibit":
+            words, _, name = content.removesuffix(">").rpartition("<")
+            return self._exhibit(words.strip(), name)
         if role in ("doc", "ref"):
             words, _, address = content.removesuffix(">").rpartition("<")
             return self._reference(words.strip(), address)
         return f"${content}$" if role == "math" else content.split("<")[0].strip()
+
+    def _exhibit(self, words: str, name: str) -> str:
+        exhibit = named(self.env, name)
+        if exhibit is None:
+            return words or UNKNOWN
+        return self.link(words or exhibit.label, exhibit.page, exhibit.label)
 
     def _reference(self, words: str, address: str) -> str:
         if ":" in address:
@@ -147,18 +172,32 @@ class Page:
             cited.append(self.link(words, BIBLIOGRAPHY))
         return ", ".join(cited) if role == "cite:t" else f"({'; '.join(cited)})"
 
+    def _boxes(self, text: str) -> str:
+        """Turn admonitions into the boxes that Jupyter has, and dropdowns into folds."""
+        return DIRECTIVE.sub(self._box, text)
 
-def _boxes(text: str) -> str:
-    """Turn admonitions into the boxes that Jupyter has, and dropdowns into folds."""
-
-    def box(match: re.Match[str]) -> str:
+    def _box(self, match: re.Match[str]) -> str:
         if GENERATED.match(match[0]):
             return "*The build writes this part of the page: see the site.*"
+        body = self._boxes(match["body"].strip())
+        if match["kind"] == "table":
+            return self._table(body, match["title"].strip())
         kinds = {match["kind"], *match["options"].split()}
-        title, body = match["title"] or match["kind"].capitalize(), _boxes(match["body"].strip())
+        title = match["title"] or match["kind"].capitalize()
         if "dropdown" in kinds:
             return f"<details><summary><b>{escape(title)}</b></summary>\n\n{body}\n\n</details>"
         colour = "warning" if kinds & WARNINGS else "info"
         return f'<div class="alert alert-{colour}">\n\n**{title}**\n\n{body}\n\n</div>'
 
-    return DIRECTIVE.sub(box, text)
+    def _table(self, body: str, caption: str) -> str:
+        """Return a Markdown table above its number and its caption."""
+        if not caption:
+            return body
+        same = [each for each in exhibits_of(self.env, self.name) if each.caption == caption]
+        label = _label(same[0]) if len(same) == 1 else UNKNOWN
+        return f"{body}\n\n{label} {caption}"
+
+
+def _label(exhibit: Exhibit) -> str:
+    """Return an exhibit's label in bold, as a place that a link can lead to."""
+    return f'<b id="{exhibit.anchor}">{exhibit.label}</b>'
