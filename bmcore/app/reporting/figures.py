@@ -15,6 +15,7 @@ from ...common.checks import one_of
 from ...markov.efficiency import efficiency
 from . import text
 from .atlas import MEASURES, atlas_systems
+from .diagram import draw_rules
 from .findings import Findings
 from .style import COLORS
 
@@ -56,6 +57,10 @@ _MAX_STATES_ON_FINE_GRID = 600  # with more, each point of a curve takes seconds
 _MAX_TICKS = 32
 _MAX_LABEL_LENGTH = 14
 _AXIS_CHARACTERS = 80  # that fit side by side below a figure
+
+
+def _draw_rules(figure: Figure, report: Findings) -> None:
+    draw_rules(figure, report.system)
 
 
 def _draw_atlas(figure: Figure, report: Findings) -> None:
@@ -171,6 +176,13 @@ def _tick_label(label: str) -> str:
 
 
 KINDS = {
+    "rules": Kind(
+        _draw_rules,
+        "The transition diagram, with the dearest class at the top. Solid arrows show where a "
+        "claim-free year leads, and dashed arrows where one claim leads.",
+        "A ladder of boxes joined by arrows, beside columns that give each premium and the class "
+        "that follows each number of claims.",
+    ),
     "atlas": Kind(
         _draw_atlas,
         "The diamond is this system, and each grey dot is another system of the atlas.",

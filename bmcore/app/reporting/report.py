@@ -41,10 +41,12 @@ class Report(Findings):
 
         Parameters
         ----------
-        kind : {"atlas", "classes", "path", "efficiency", "retentions"}
-            What to draw: each measure among those of the atlas; the premium and long-run share of
-            each class; a newcomer's path, which needs an entry class; the efficiency against the
-            claim frequency; or the optimal retention in each class.
+        kind : {"rules", "atlas", "classes", "path", "efficiency", "retentions"}
+            What to draw: the transition diagram; each measure among those of the atlas; the
+            premium and long-run share of each class; a newcomer's path, which needs an entry
+            class; the efficiency against the claim frequency; or the optimal retention in each
+            class. The diagram of a system with more than 48 states shows at most 30 of them, and
+            says so.
 
         Returns
         -------

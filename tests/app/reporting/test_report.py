@@ -137,8 +137,9 @@ def test_the_page_stands_alone_and_escapes_labels(tmp_path):
     assert page.count("</title>") == 1
     assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
     pictures = [ElementTree.fromstring(b64decode(x)) for x in re.findall(r'base64,([^"]*)', page)]
-    assert len(pictures) == 5
-    assert {"$x^$", "<script>&", "優\\x01"} <= set(pictures[2].itertext())
+    assert len(pictures) == 6
+    for picture in pictures[0], pictures[3]:  # the rules, and the long run by class
+        assert {"$x^$", "<script>&", "優\\x01"} <= set(picture.itertext())
 
 
 @pytest.mark.parametrize(
