@@ -83,6 +83,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.setup_extension("bmbook_calculator")
     app.setup_extension("bmbook_chapters")
     app.setup_extension("bmbook_exhibits")
+    app.setup_extension("bmbook_print")
     app.add_css_file("book.css")
     app.add_js_file("explore.js", loading_method="defer")
     app.add_directive("data-notes", DataNotes)

@@ -123,9 +123,18 @@ def _contents(page: Page) -> str:
     lines = ["## The notebooks", "", HOW_TO_RUN]
     for part in page.env.external_site_map.root.subtrees:
         lines += ["", f"**{part.caption}**" if part.caption else "", ""]
-        names = [name for name in part.files() if name in page.env.titles]
-        lines += [f"- {page.link(page.title(name), name)}" for name in names]
+        lines += _listed(page, part.files())
     return "\n".join(lines)
+
+
+def _listed(page: Page, names: list[str], indent: str = "") -> list[str]:
+    """Return a line for each of the named pages, with the pages beneath it indented."""
+    lines = []
+    for name in names:
+        if name in page.env.titles:
+            lines.append(f"{indent}- {page.link(page.title(name), name)}")
+            lines += _listed(page, page.env.toctree_includes.get(name, []), indent + "  ")
+    return lines
 
 
 def _neighbours(page: Page) -> str:

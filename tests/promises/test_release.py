@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tarfile
+import unicodedata
 import zipfile
 from pathlib import Path
 
@@ -79,6 +80,24 @@ def test_the_bare_wheel_runs_the_examples_and_every_downloaded_chapter(built, si
         assert outputs and not [o for o in outputs if o.get("name") == "stderr"], page
 
 
+def check_contents(text):
+    """Check that the PDF's contents list every page of the site, at the sheet where it starts."""
+    sheets = [sheet.splitlines() for sheet in text.split("\f")]
+    lines = [line for sheet in sheets for line in sheet]
+    entries = [re.fullmatch(r"(.+) (\d+)", line) for line in lines[lines.index("Contents") :]]
+    entries = [entry for entry in entries if entry][: len(pages()) - 1]
+    for page, entry in zip(pages()[1:], entries, strict=True):
+        title = re.search(r"^# (.*)", (ROOT / f"{page}.md").read_text("utf-8"), re.M)[1]
+        assert letters(entry[1]) == letters(title)
+        top = "".join(sheets[int(entry[2]) - 1][:4])
+        assert letters(title) in letters(top), entry[0]
+
+
+def letters(text):
+    """Return the letters alone, since printing changes the quotes, ligatures and line breaks."""
+    return re.sub("[^a-z]", "", unicodedata.normalize("NFKD", text).lower())
+
+
 def test_the_wheel_builds_the_site_and_the_pdf(built, chromium, tmp_path):
     scripts = install(tmp_path, f"bmcore[book,pdf] @ {built[0].as_uri()}")
     run(scripts / "bmcore", "book", "mine", "--pdf", cwd=tmp_path)
@@ -86,6 +105,12 @@ def test_the_wheel_builds_the_site_and_the_pdf(built, chromium, tmp_path):
     text = run("pdftotext", "-raw", "mine/_build/bonus-malus-systems.pdf", "-", cwd=tmp_path)
     assert not re.search(r"\\frac|\\sum|\{glue:", text)
     assert re.search(r"^1\. \w", text, re.M) and "(1.1)" in text
+    check_contents(text)
+    # Every exhibit of the site is printed, under the same number.
+    for page in pages():
+        built = (tmp_path / "mine/_build/html" / f"{page}.html").read_text("utf-8")
+        for label in re.findall(r'class="bm-number"[^>]*>([^<]+)<', built):
+            assert re.search(rf"^\W*{re.escape(label)}\b", text, re.M), label
     # A line that is cut off at the margin loses its end in the text too.
     squeezed = re.sub(r"\s", "", text)
     for page in notebooks():

@@ -14,6 +14,7 @@ from typing import Any
 
 from ..files.catalogue import DATA, ROOT
 from .copies import Copies, file_digest, notebook_digest
+from .pdf import print_pdf
 
 NOTEBOOKS = "notebooks"
 """The folder of the reader's notebooks. It is outside `_build`, which may be deleted."""
@@ -39,6 +40,7 @@ def make_book(
         need("jupyter_book", "book")
     if pdf:
         need("playwright", "book,pdf")
+        need("pypdf", "book,pdf")
     browser = chromium() if pdf else None
     if pdf and browser is None:
         raise ValueError("a PDF needs Chromium or Chrome: put it on PATH, or set BMCORE_CHROMIUM")
@@ -54,7 +56,7 @@ def make_book(
     print(f"The book is at {directory / '_build' / 'html' / 'index.html'}")
     if browser:
         _sphinx(directory, "singlehtml", earlier, reuse=True)
-        pdf_path = _print_pdf(directory, browser)
+        pdf_path = print_pdf(directory, browser, OFFLINE)
         print(f"The PDF is {pdf_path}")
     if earlier:
         print(
@@ -220,30 +222,3 @@ def _sphinx(directory: Path, builder: str, earlier: list[str], *, reuse: bool) -
     sys.stdout.flush()
     if subprocess.run(command, check=False).returncode:
         raise BuildError("the book did not build cleanly; the warnings above say why")
-
-
-def _print_pdf(directory: Path, browser: str) -> Path:
-    from playwright.sync_api import sync_playwright
-
-    build = directory / "_build"
-    # The page refers to its styles and scripts as if it stood at the root.
-    single = shutil.copy(build / "singlehtml/book/index.html", build / "singlehtml/book.html")
-    target = build / "bonus-malus-systems.pdf"
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser, args=OFFLINE).new_page()
-        page.set_default_timeout(300_000)
-        page.goto(Path(single).as_uri())
-        page.evaluate((directory / "book/_ext/print.js").read_text("utf-8"))
-        content = page.pdf(
-            format="A4",
-            margin={"top": "18mm", "bottom": "18mm", "left": "18mm", "right": "18mm"},
-            scale=0.8,
-            print_background=True,
-            display_header_footer=True,
-            header_template="<span></span>",
-            footer_template='<span class="pageNumber" style="font-size:8px;margin:auto"></span>',
-            outline=True,
-            tagged=True,
-        )
-    target.write_bytes(content)
-    return target

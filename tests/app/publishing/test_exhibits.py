@@ -1,13 +1,15 @@
-"""The numbers of figures and tables, and links to them, in a small book that is really built."""
+"""Numbered exhibits, links to them and the PDF's contents, in a small book that is really built."""
 
 import re
 import shutil
 
 import nbformat
 import pytest
+from pypdf import PdfReader
 from support import ROOT
 
 from bmcore.app.publishing import book
+from bmcore.app.publishing.pdf import print_pdf
 
 pytestmark = pytest.mark.release
 
@@ -45,7 +47,7 @@ PAGES = {
     "one": FRONT
     + "# One\n\nSee {exhibit}`figure-second` and {exhibit}`the symbols <table-symbols>`.\n"
     + cell("1 + 1"),
-    "source": "# A source\n\nTheir Table 3 is {exhibit}`table-theirs`.\n"
+    "source": "# A source\n\n## Its tables\n\nTheir Table 3 is {exhibit}`table-theirs`.\n"
     + markdown_table("At a glance.", "table-glance"),
     "two": FRONT
     + "# Two\n\n## Exercises\n"
@@ -58,7 +60,8 @@ PAGES = {
     + cell("explore(lambda n: f'<p>{n}</p>', n=[1, 2], caption='Third.', alt='')", "hide-input")
     + cell("table(numbers, caption='An answer.')", "hide-cell, solution, table-theirs"),
     "three": "# Three\n\n## Exercises\n\n$$\n1 + 1\n$$ (eq-sum)\n",
-    "symbols": "# Symbols\n" + markdown_table("All of them.", "table-symbols"),
+    "symbols": "# Symbols\n\nSee [the last exercises](three.md#exercises).\n"
+    + markdown_table("All of them.", "table-symbols"),
 }
 LABELS = ["Figure 2.1", "Figure 2.2", "Table 2.1", "Table 2.2", "Figure 2.3", "Table 2.3"]
 
@@ -140,3 +143,59 @@ def test_a_dead_link_or_a_bad_name_fails_the_build(tmp_path, capfd):
     assert "the tag figure-nothing names no exhibit" in said
     assert "table-twice already names Table 0.1" in said
     assert "two exhibits have the caption 'Same.'" in said
+
+
+def test_the_first_notebook_lists_the_nested_chapters(small_book):
+    listed = "- [A source](source.ipynb)\n  - [2. Two](two.ipynb)\n"
+    assert listed in prose(small_book / "_build/notebooks/book/index.ipynb")
+
+
+@pytest.fixture(scope="module")
+def printed(small_book, chromium):
+    book._sphinx(small_book, "singlehtml", [], reuse=True)
+    return PdfReader(print_pdf(small_book, chromium, book.OFFLINE))
+
+
+def test_the_contents_give_the_page_on_which_each_heading_stands(printed):
+    texts = [" ".join(sheet.extract_text().split()) for sheet in printed.pages]
+    contents = next(text for text in texts if text.startswith("Contents"))
+    # A part's title stands above that of its first page.
+    starts = {
+        "1. One": "Start 1. One",
+        "A source": "Sources A source",
+        "2. Two": "2. Two",
+        "3. Three": "Beyond 3. Three",
+        "Symbols": "Reference Symbols",
+    }
+    numbers = {title: int(re.search(rf"{title} ?(\d+)", contents)[1]) for title in starts}
+    for title, start in starts.items():
+        assert texts[numbers[title] - 1].startswith(start)
+        assert texts[numbers[title] - 1].endswith(str(numbers[title]))  # the footer agrees
+    assert numbers["3. Three"] > numbers["2. Two"] + 1  # so counting the chapters would not do
+
+
+def test_the_outline_nests_a_chapter_under_its_source_and_its_part(printed):
+    def titles(items):
+        return [titles(item) if isinstance(item, list) else item.title for item in items]
+
+    outline = titles(printed.outline)
+    beneath = outline[outline.index("Sources") + 1]
+    assert beneath == ["A source", ["Its tables", "2. Two", ["Exercises"]]]
+
+
+def test_the_pdf_has_the_same_numbers_and_its_links_lead_to_them(printed):
+    texts = [" ".join(sheet.extract_text().split()) for sheet in printed.pages]
+
+    def page_with(words):
+        return next(place for place, text in enumerate(texts) if words in text)
+
+    def linked_from(words):
+        links = [link.get_object() for link in printed.pages[page_with(words)]["/Annots"]]
+        places = [printed.named_destinations[link["/Dest"]] for link in links]
+        return [printed.get_destination_page_number(place) for place in places]
+
+    chapter = " ".join(texts[page_with("2. Two Exercises") : page_with("Beyond 3. Three Ex")])
+    assert sorted(re.findall(r"(?:Figure|Table) \d\.\d", chapter)) == sorted(LABELS)
+    assert linked_from("See Figure 2.2")[0] == page_with("Second.")
+    # Chapter 2 has a section of the same name.
+    assert linked_from("the last exercises") == [page_with("3. Three Exercises")]
