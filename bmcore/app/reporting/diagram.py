@@ -86,8 +86,7 @@ def draw_rules(figure: Figure, system: System) -> None:
     n_columns = min(moves.shape[1], room_for_columns)
     notes = _notes(system, len(states), n_columns, moves.shape[1]) + naming_note
 
-    axes = figure.add_axes((0, 0, 1, 1))
-    axes.set_axis_off()
+    axes = _blank_axes(figure)
     _draw_boxes(axes, system, ladder, names)
     _draw_arrows(axes, ladder, moves, _CLAIM_FREE)
     if moves.shape[1] > 1:
@@ -161,7 +160,7 @@ def _names(system: System, states: list[int]) -> tuple[dict[int, str], list[str]
     names = {state: _shortened(label) for state, label in labels.items()}
     if len(set(names.values())) < len(names):
         numbers = {state: f"#{state + 1}" for state in states}
-        return numbers, ["The labels are too long or too alike, so #1 is the system's first row."]
+        return numbers, ["The labels are too alike to shorten, so #n means row n of the system."]
     if names != labels:
         return names, ["Long labels are shortened."]
     return names, []
@@ -223,9 +222,22 @@ def _has_memory(system: System) -> bool:
     return len(system.tariff) < len(system.classes)
 
 
+def _blank_axes(figure: Figure) -> Axes:
+    """Return invisible axes that fill the figure."""
+    from matplotlib import rc_context
+
+    # All is placed by hand, and a figure with any layout engine is drawn twice when it is saved.
+    with rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)
+    axes = figure.add_subplot()
+    axes.set_position((0, 0, 1, 1))
+    axes.set_axis_off()
+    return axes
+
+
 def _write(axes: Axes, x: float, y: float, text: str, **options: Any) -> None:
     """Write text as it is: a dollar sign in a label does not start a formula."""
-    defaults = {"size": _FONT_SIZE, "ha": "center", "va": "center_baseline"}
+    defaults: dict[str, Any] = {"size": _FONT_SIZE, "ha": "center", "va": "center_baseline"}
     axes.text(x, y, text, parse_math=False, **(defaults | options))
 
 
@@ -243,7 +255,7 @@ def _draw_boxes(axes: Axes, system: System, ladder: _Ladder, names: dict[int, st
         else:
             box.set(facecolor="white", edgecolor=_GREY, linewidth=0.7)
         axes.add_artist(box)
-        _write(axes, 0, height, names[state], gid=f"state-{state}")
+        _write(axes, 0, height, names[state])
 
     gaps = np.setdiff1d(ladder.heights, ladder.heights[ladder.states])
     if len(gaps):
@@ -284,7 +296,8 @@ def _draw_arrows(axes: Axes, ladder: _Ladder, moves: Integers, arrows: _Arrows) 
     tips = np.unique(ends)
     centers = np.full(len(tips), (edge + head) / 2)
     marker = "<" if arrows.side > 0 else ">"
-    axes.plot(centers, tips, marker, color=arrows.color, markersize=72 * _ARROW_HEAD, mew=0)
+    (heads,) = axes.plot(centers, tips, marker, gid=f"heads-{arrows.claims}")
+    heads.set(color=arrows.color, markersize=72 * _ARROW_HEAD, markeredgewidth=0)
     axes.plot([], [], label=_legend_text(arrows.claims, moves.shape[1]), **line)
 
 
@@ -305,9 +318,9 @@ def _draw_premiums(axes: Axes, system: System, ladder: _Ladder) -> float:
 
 
 def _premium_text(premium: float) -> str:
-    if 1000 <= premium < 1e9:
+    if 1e4 <= premium < 1e9:
         return f"{premium:,.0f}"
-    return f"{premium:.4g}"
+    return f"{premium:,.5g}"
 
 
 def _draw_destinations(
@@ -363,5 +376,4 @@ def _finish(figure: Figure, axes: Axes, ladder: _Ladder, notes: list[str], right
 
     bottom = notes_top + len(lines) * _LINE_HEIGHT + _MARGIN
     axes.set(xlim=(left, left + width), ylim=(bottom, -_HEADER_HEIGHT))
-    figure.set_layout_engine("none")
     figure.set_size_inches(width, bottom + _HEADER_HEIGHT)

@@ -31,7 +31,6 @@ thead th { border-bottom: 2px solid #888; vertical-align: bottom }
 tbody th { font-weight: normal } tr:has(.marked) { background: #eef5fa; font-weight: bold }
 small { display: block } small, figcaption, .aside { color: #555 }
 figure { margin: 1.2rem 0; break-inside: avoid } img { width: 100% }
-.narrow img { display: block; width: 32rem; margin-bottom: .5rem }
 figcaption, .aside { font-size: .9rem } summary { cursor: pointer; margin: .5rem 0 }
 """
 _COMPARED = ["efficiency", "variation", "entry_surcharge", "relative_level", "years_to_long_run"]
@@ -65,7 +64,7 @@ def document(report: Findings) -> str:
         "<h2>Measures</h2>",
         table(text.measure_rows(report), meanings),
         "<h2>The rules</h2>",
-        f'<div class="narrow">{figure(KINDS["rules"], report)}</div>',
+        figure(KINDS["rules"], report),
         "<h2>Rank in the atlas</h2>",
         figure(KINDS["atlas"], report),
         figure(KINDS["efficiency"], report),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from base64 import b64encode
 from html import escape
 from typing import TYPE_CHECKING, Any
@@ -36,6 +37,9 @@ RC: dict[Any, Any] = {
 
 SVG: dict[Any, Any] = {"svg.fonttype": "none", "svg.hashsalt": "bmcore"}
 
+_NARROW = 6 * 72  # in points; stretched across a page, such a figure would have outsize text
+_ENLARGEMENT = 1.1  # about what a page does to a figure of the usual width
+
 
 def svg(figure: Figure) -> str:
     """Return a figure as an `<svg>` element, with its text as text, the same on every run."""
@@ -50,6 +54,10 @@ def svg(figure: Figure) -> str:
 
 
 def image(picture: str, alt: str) -> str:
-    """Return SVG as an `<img>` element."""
+    """Return SVG as an `<img>` element, which a page may stretch unless it is narrow."""
     source = f"data:image/svg+xml;base64,{b64encode(picture.encode()).decode()}"
-    return f'<img src="{source}" alt="{escape(alt)}" style="max-width:100%">'
+    limit = "100%"
+    width = re.match(r'<svg[^>]* width="([\d.]+)pt"', picture)
+    if width and float(width[1]) < _NARROW:
+        limit = f"min(100%,{_ENLARGEMENT * float(width[1]):.0f}pt)"
+    return f'<img src="{source}" alt="{escape(alt)}" style="max-width:{limit}">'
