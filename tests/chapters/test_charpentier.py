@@ -51,12 +51,12 @@ def test_three_classes_in_closed_form(page):
         kappa = (1 - q) / q
         plain = np.array([kappa**2, kappa, 1]) / (kappa**2 + kappa + 1)
         assert_allclose(bm.stationary(page.three, stats.bernoulli(q)), plain)
-        law = bm.stationary(page.three, bm.ByClass(stats.bernoulli(q * np.array(s))))
-        assert_allclose(page.three_class_law(q, s), law)
+        shares = bm.stationary(page.three, bm.ByClass(stats.bernoulli(q * np.array(s))))
+        assert_allclose(page.three_class_shares(q, s), shares)
         their_constant = (kappa + 1 - s[2]) / (
             (kappa + 1 - s[1] + s[0]) * (kappa + 1 - s[2]) + s[0] * s[1]
         )
-        assert law[1] == pytest.approx(their_constant * s[0])
+        assert shares[1] == pytest.approx(their_constant * s[0])
 
 
 def test_lemma_1_as_printed(page):
@@ -98,15 +98,15 @@ def test_an_iterate_is_the_cost_of_a_finite_problem(page, numbers):
     iterates = [numbers.accident_free(0.05)]
     for _ in range(3):
         iterates.append(page.year_earlier(iterates[-1]))
-    law, premiums, small, large = np.eye(5), 0, 0, 0
+    shares, premiums, small, large = np.eye(5), 0, 0, 0
     for year, V in enumerate(iterates[2::-1]):
         x = V[page.worse] - V[page.better]
         claim = page.q * np.exp(-x / page.m)
-        premiums += law @ page.b / 1.05**year
-        large += law @ (claim * (page.m + x)) / 1.05 ** (year + 1)
-        small += law @ (page.q * page.m - claim * (page.m + x)) / 1.05 ** (year + 1)
-        law = law @ bm.transition_matrix(page.spain, bm.ByClass(stats.bernoulli(claim)))
-    final = law @ iterates[0]
+        premiums += shares @ page.b / 1.05**year
+        large += shares @ (claim * (page.m + x)) / 1.05 ** (year + 1)
+        small += shares @ (page.q * page.m - claim * (page.m + x)) / 1.05 ** (year + 1)
+        shares = shares @ bm.transition_matrix(page.spain, bm.ByClass(stats.bernoulli(claim)))
+    final = shares @ iterates[0]
     for own, discount in product([small, large], [1.05**-3, 1]):
         corrected = own is small and discount < 1
         assert np.allclose(premiums + own + discount * final, iterates[3]) == corrected
@@ -114,8 +114,9 @@ def test_an_iterate_is_the_cost_of_a_finite_problem(page, numbers):
 
 def test_both_iterations_converge(page):
     slow = page.errors(page.year_earlier, 200)
-    assert slow[-1] / slow[-2] == pytest.approx(1 / 1.05)
-    assert page.errors(page.improved, 3)[-1] < 1e-9
+    assert slow["values"][200] / slow["values"][199] == pytest.approx(1 / 1.05)
+    assert slow["thresholds"][10] < 1e-6
+    assert page.errors(page.improved, 3).loc[3].max() < 1e-9
 
 
 @pytest.mark.parametrize("alpha", [0.3, 1, 4])
@@ -140,28 +141,59 @@ def test_the_reconstruction_rises_with_the_frequency(numbers, more):
     assert (np.diff(found, axis=0) > 0).all()
 
 
-@pytest.mark.parametrize("rate", ["r = 5%", "r = 2%"])
-def test_the_printed_thresholds_are_upside_down(page, rate):
-    V, x, withheld = (
-        ledger.printed("charpentier", f"Table 3, {column}, {rate}").to_numpy()
-        for column in ("V", "threshold", "losses withheld")
+@pytest.mark.parametrize("r", [0.05, 0.02])
+def test_the_thresholds_and_the_values_of_table_3_run_opposite_ways(page, numbers, r):
+    V, x = numbers.printed("V", r), numbers.printed("threshold", r)
+    assert_allclose(x, page.threshold(V[::-1]), atol=1)
+    assert np.abs(x[::-1] - page.threshold(V[::-1])).max() > 50
+    assert_allclose(numbers.printed("losses withheld", r), page.losses.cdf(x), atol=0.001)
+    assert_allclose(numbers.printed_thresholds(r), x, atol=0.55)
+
+
+def test_the_printed_thresholds_cost_a_driver_almost_nothing(page, numbers):
+    x = np.array([83.6, 83.6, 73.62, 54.4, 26.53])
+    assert_allclose(numbers.printed_thresholds(0.05), x)
+    least = total_cost(page, cheapest(page))[0]
+    extra = total_cost(page, x)[0] - least
+    assert numbers.extra_cost(x, 0.05) == pytest.approx(extra, rel=1e-4)
+    assert extra < 0.004 * (total_cost(page, np.zeros(5))[0] - least)
+
+
+@pytest.mark.parametrize("r", [0.001, 0.02, 0.05])
+@pytest.mark.parametrize("mean", [10, 993])
+def test_the_two_bounds_on_the_values(page, r, mean):
+    V = bm.optimal_claiming(page.spain, 0.08, severity=stats.expon(scale=mean), interest=r).values
+    assert V[4] - V[0] <= 90
+    assert V.min() >= (70 * (1 + r) - page.q * mean * np.expm1(-30 / mean)) / r
+
+
+def test_the_released_exhibits_of_table_3_keep_their_meaning(page):
+    """They list the rows from the lowest premium, and take our values from the best class."""
+    exhibit = "Table 3, threshold, r = 5%"
+    assert ledger.printed("charpentier", exhibit).tolist() == [27, 54, 74, 84, 84]
+    ledger.compare("charpentier", exhibit, page.best.thresholds)
+    with pytest.raises(ValueError, match="no longer reproduces"):
+        ledger.compare("charpentier", exhibit, page.best.thresholds[::-1])
+
+
+def test_distribution_6_is_not_that_of_matrix_5(numbers):
+    assert_allclose(
+        numbers.long_run(numbers.matrix_5).round(3), [0.747, 0.056, 0.061, 0.065, 0.070]
     )
-    assert_allclose(x[::-1], page.threshold(V), atol=1)
-    assert np.abs(x - page.threshold(V)).max() > 50
-    assert_allclose(withheld, page.losses.cdf(x), atol=0.001)
-
-
-def test_law_6_is_not_that_of_matrix_5(numbers):
-    assert_allclose(numbers.law(numbers.matrix_5).round(3), [0.747, 0.056, 0.061, 0.065, 0.070])
     roundings = np.array(list(product([-0.0005, 0.0005], repeat=5)))
-    assert numbers.law(numbers.matrix_5 + roundings)[:, 0].min() > numbers.law_6[0] + 0.0005
-    assert_allclose(numbers.law(numbers.claims_by_table_3("r = 5%")).round(3), numbers.law_6)
+    assert (
+        numbers.long_run(numbers.matrix_5 + roundings)[:, 0].min()
+        > numbers.distribution_6[0] + 0.0005
+    )
+    assert_allclose(
+        numbers.long_run(numbers.claims_by_table_3(0.05)).round(3), numbers.distribution_6
+    )
 
 
 def test_table_3_accounts_for_matrix_5_and_its_premium(numbers):
-    claim = numbers.claims_by_table_3("r = 2%")
+    claim = numbers.claims_by_table_3(0.02)
     assert (claim.round(3) == numbers.matrix_5).sum() == 4
-    assert round(numbers.law(claim) @ numbers.b, 1) == 75.8
+    assert round(numbers.long_run(claim) @ numbers.b, 1) == 75.8
 
 
 def test_the_rules_of_thumb_bracket_the_best_thresholds(page):
@@ -193,7 +225,7 @@ def test_what_moves_the_threshold(more):
     steps = {name: np.diff(x, axis=0) for name, x in more.thresholds.items()}
     assert (steps["interest"] < 0).all() and (steps["frequency"] < 0).all()
     assert (steps["variation"] > -1e-9).all() and (steps["variation"].sum(axis=0) > 3).all()
-    withheld = [law.cdf(found.thresholds) for found, law in more.sweeps["frequency"]]
+    withheld = [loss.cdf(found.thresholds) for found, loss in more.sweeps["frequency"]]
     assert (np.diff(withheld, axis=0) > 0).all()
     terms = {"severity": more.losses, "interest": 0.05}
     fixed_mean = bm.optimal_claiming(more.spain, more.grids["frequency"], **terms)
@@ -220,7 +252,17 @@ def test_the_averse_thresholds_minimise_the_disutility(page, more, aversion):
 
 def test_the_population_by_a_finer_rule_and_by_simulation(more):
     types, weights = more.population(size=30)
-    assert_allclose(weights @ more.long_run_laws(types), more.mixed, rtol=1e-9)
+    assert_allclose(weights @ more.long_run_shares(types), more.mixed, rtol=1e-9)
     error = np.sqrt(more.mixed * (1 - more.mixed) / 1e6)
-    assert (np.abs(more.simulated_law(1_000_000) - more.mixed) < 4 * error).all()
+    assert (np.abs(more.simulated_shares(1_000_000) - more.mixed) < 4 * error).all()
     assert abs(bm.stationary(more.spain, 0.08)[0] - more.mixed[0]) > 8 * error[0]
+
+
+@pytest.mark.parametrize("guess", [0, 0.02, 0.32])
+def test_what_a_wrong_guess_of_the_frequency_loses(page, more, guess):
+    x = bm.optimal_claiming(page.spain, guess, severity=page.losses, interest=0.05).thresholds
+    least = total_cost(page, cheapest(page))[0]
+    possible = total_cost(page, np.zeros(5))[0] - least
+    lost = (total_cost(page, x)[0] - least) / possible
+    assert more.saving_lost(0.08, guess) == pytest.approx(lost, rel=1e-4)
+    assert np.allclose(x, page.newspaper) == (guess == 0)

@@ -47,9 +47,9 @@ def confirmed():
     page = chapter("papers/charpentier-numbers")
     p = sum((-0.08) ** k / math.factorial(k) for k in range(15))
     # With every accident reported, the class tells how long ago the last one was.
-    law = np.array([p**4, *((1 - p) * p**years for years in (3, 2, 1, 0))])
-    premium = law @ SPAIN.premiums
-    found = {"All reported": ([p, p, 1 - p, *law, premium, premium / (1 - p)], 1e-10)}
+    shares = np.array([p**4, *((1 - p) * p**years for years in (3, 2, 1, 0))])
+    premium = shares @ SPAIN.premiums
+    found = {"All reported": ([p, p, 1 - p, *shares, premium, premium / (1 - p)], 1e-10)}
     for r, name in RATES.items():
         thresholds = page.search(r)
         mean, error = page.simulated(thresholds, r)
@@ -61,9 +61,9 @@ def confirmed():
         }
     claim = ACCIDENT * LOSSES.sf(thresholds)
     # Each class is fed only by claim-free years in the one before; the best also keeps its own.
-    law = np.cumprod([1, *(1 - claim[:0:-1])])[::-1] / [claim[0], 1, 1, 1, 1]
+    shares = np.cumprod([1, *(1 - claim[:0:-1])])[::-1] / [claim[0], 1, 1, 1, 1]
     return found | {
         "Matrix (5), no claim": (1 - claim, 1e-6),
         "Matrix (5), claim": (claim, 1e-6),
-        "With withholding": ([law @ SPAIN.premiums / law.sum()], 1e-4),
+        "With withholding": ([shares @ SPAIN.premiums / shares.sum()], 1e-4),
     }
