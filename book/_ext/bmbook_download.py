@@ -78,8 +78,8 @@ def _cells(source: list[NotebookNode], page: Page) -> list[NotebookNode]:
         if cell.cell_type != "code":
             cells.append(new_markdown_cell(page.markdown(cell.source)))
             continue
-        if numbers := page.announce(place):
-            cells.append(new_markdown_cell(numbers))
+        if labels := page.labels(place):
+            cells.append(new_markdown_cell(labels))
         cells.append(_code(cell, outputs=page.linked))
     heading = f"# {page.title(page.name)}"
     if f"{page.name}.md" in page.env.config.bmbook_earlier:

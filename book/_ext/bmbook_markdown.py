@@ -8,13 +8,15 @@ from html import escape
 from typing import Any
 from urllib.parse import quote
 
-from bmbook_exhibits import Exhibit, exhibits_of, named
+from bmbook_exhibits import exhibits_of, named
 from bmbook_references import surnames
 from docutils import nodes
 
 BIBLIOGRAPHY = "book/reference/bibliography"
 UNKNOWN = "(?)"
 """Stands for a number that the build could not find, and has warned of."""
+LABEL_HEADING = "######"
+"""An exhibit's label is a heading, since JupyterLab opens a notebook at one but not at an id."""
 WARNINGS = {"attention", "caution", "danger", "important", "warning"}
 BOXES = {"admonition", "dropdown", "hint", "note", "seealso", "tip", *WARNINGS}
 
@@ -67,17 +69,13 @@ class Page:
             return words
         return f"[{words}]({self._address(page, heading)})"
 
-    def announce(self, cell: int) -> str:
-        """Return a sentence that numbers the exhibits of a code cell, or "" if it has none.
+    def labels(self, cell: int) -> str:
+        """Return a small heading for each exhibit of a code cell, to stand above that cell.
 
         The numbers stand in the text, and not in the output, so that no run can change them.
         """
-        labels = [_label(each) for each in exhibits_of(self.env, self.name) if each.cell == cell]
-        if not labels:
-            return ""
-        *others, last = labels
-        listed = f"{', '.join(others)} and {last}" if others else last
-        return f"The next cell shows {listed}."
+        shown = [each for each in exhibits_of(self.env, self.name) if each.cell == cell]
+        return "\n\n".join(f"{LABEL_HEADING} {exhibit.label}" for exhibit in shown)
 
     def _address(self, page: str, heading: str) -> str:
         path = posixpath.relpath(page, posixpath.dirname(self.name) or ".") + ".ipynb"
@@ -190,14 +188,9 @@ class Page:
         return f'<div class="alert alert-{colour}">\n\n**{title}**\n\n{body}\n\n</div>'
 
     def _table(self, body: str, caption: str) -> str:
-        """Return a Markdown table above its number and its caption."""
+        """Return a Markdown table between its number and its caption."""
         if not caption:
             return body
         same = [each for each in exhibits_of(self.env, self.name) if each.caption == caption]
-        label = _label(same[0]) if len(same) == 1 else UNKNOWN
-        return f"{body}\n\n{label} {caption}"
-
-
-def _label(exhibit: Exhibit) -> str:
-    """Return an exhibit's label in bold, as a place that a link can lead to."""
-    return f'<b id="{exhibit.anchor}">{exhibit.label}</b>'
+        label = same[0].label if len(same) == 1 else UNKNOWN
+        return f"{LABEL_HEADING} {label}\n\n{body}\n\n{caption}"

@@ -1,8 +1,9 @@
 import json
+import re
 import shutil
 
 import pytest
-from support import ROOT, pages
+from support import ROOT, notebooks, pages
 
 from bmcore.app.publishing import book
 from bmcore.app.publishing.copies import RECORD
@@ -113,6 +114,24 @@ def test_a_build_is_reused_as_far_as_it_is_valid(tmp_path, builds):
     assert reused() == [False]
     book.make_book(tmp_path)
     assert builds[-1]["reuse"] is False and len(builds) == 2
+
+
+def test_exhibits_are_numbered_in_order_and_alike_in_the_site_and_the_downloads(site):
+    every_label = []
+    for page in pages():
+        if not (site / f"{page}.html").exists():
+            pytest.skip("a page is newer than the build; run make book")
+        html = (site / f"{page}.html").read_text("utf-8")
+        labels = re.findall(r'id="(Figure|Table)-(\w+)\.(\d+)"', html)
+        for kind in "Figure", "Table":
+            places = [int(place) for its_kind, _, place in labels if its_kind == kind]
+            assert places == list(range(1, len(places) + 1)), page
+        if page in notebooks():
+            download = (site / "_sources" / f"{page}.ipynb").read_text("utf-8")
+            assert re.findall(r"###### (Figure|Table) (\w+)\.(\d+)", download) == labels, page
+        every_label += labels
+    assert ("Figure", "1", "1") in every_label
+    assert len(set(every_label)) == len(every_label)
 
 
 def test_without_its_record_nothing_that_differs_is_overwritten(tmp_path):

@@ -125,8 +125,8 @@ def test_a_link_by_name_shows_the_number(small_book):
 @pytest.mark.parametrize("folder", ["notebooks", "html/_sources"])
 def test_a_notebook_has_the_numbers_in_its_text_where_no_run_changes_them(small_book, folder):
     path = small_book / "_build" / folder / "book/two.ipynb"
-    assert re.findall(r'<b id="[^"]+">(.*?)</b>', prose(path)) == LABELS
-    assert "Table 2.2</b> Written in $x$." in prose(path)
+    assert re.findall("^###### (.*)", prose(path), re.M) == LABELS
+    assert "Table 2.2\n\n| a |\n| --- |\n| b |\n\nWritten in $x$." in prose(path)
     sources = [cell.source for cell in nbformat.read(path, as_version=4).cells]
     assert "Table 2.1" in sources[sources.index("table(numbers)") - 1]
 
@@ -196,6 +196,6 @@ def test_the_pdf_has_the_same_numbers_and_its_links_lead_to_them(printed):
 
     chapter = " ".join(texts[page_with("2. Two Exercises") : page_with("Beyond 3. Three Ex")])
     assert sorted(re.findall(r"(?:Figure|Table) \d\.\d", chapter)) == sorted(LABELS)
-    assert linked_from("See Figure 2.2")[0] == page_with("Second.")
+    assert linked_from("See Figure 2.2")[0] == page_with("Figure 2.2 Second.")
     # Chapter 2 has a section of the same name.
     assert linked_from("the last exercises") == [page_with("3. Three Exercises")]
