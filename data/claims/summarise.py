@@ -43,6 +43,8 @@ Tables = dict[str, pd.DataFrame]
 EXPOSURE_EDGES = [0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99, np.inf]
 AGE_EDGES = [0, 21, 24, 27, 30, 35, 40, 45, 50, 55, 60, 70, np.inf]
 COEFFICIENT_EDGES = [0, 50, 54, 59, 64, 69, 74, 79, 84, 89, 94, 99, 100, 112, 125, np.inf]
+# Classes 0 to 2 have the same premium, and those above 14 have few policies.
+CLASS_EDGES = [-1, *range(2, 15), 16, 19, np.inf]
 AMOUNT_EDGES = np.r_[np.geomspace(10, 1e4, 121), np.geomspace(1e4, 1e7, 31)[1:]]
 ATOM_SHARE = 0.005  # an amount that this share of claims has to the cent keeps its own row
 FEWEST_CLAIMS = 5  # in a bin of amounts
@@ -69,11 +71,13 @@ def belgium(folder: Path) -> Tables:
     rows = rows.assign(policies=1, business=rows["use"] == "work", expected=expected(rows, ["age"]))
     columns = [*TOTALS, "cost", "business", "expected"]
     single = rows[rows["claims"] == 1]
+    rows["premium"] = bm.load_system("belgium_1992").premiums[rows["class"]]
     return {
         "belgium_counts": counts(rows),
         "belgium_fit": fit(rows),
         "belgium_classes": rows.groupby("class")[columns].sum().reset_index(),
         "belgium_ages": ages(rows, "class", best=0),
+        "belgium_age_classes": age_classes(rows, "class", CLASS_EDGES),
         "belgium_amounts": amounts(single["cost"]),
         "belgium_bands": bands_by_class(single["cost"], single["class"], range(23)),
     }
@@ -90,6 +94,7 @@ def france(folder: Path) -> Tables:
     rows.columns = ["id", "exposure", "claims", "age", "coefficient"]
     rows = rows.assign(
         policies=1,
+        premium=rows["coefficient"],
         expected=expected(rows, ["age"]),
         with_amount=rows["id"].map(paid["IDpol"].value_counts()).fillna(0).astype(int),
     )
@@ -101,6 +106,7 @@ def france(folder: Path) -> Tables:
         "france_coefficients": rows.groupby("coefficient")[TOTALS].sum().reset_index(),
         "france_bands": bands.join(groups[[*TOTALS, "with_amount", "expected"]].sum()),
         "france_ages": ages(rows, "coefficient", best=50),
+        "france_age_classes": age_classes(rows, "coefficient", COEFFICIENT_EDGES),
         "france_amounts": amounts(paid["ClaimAmount"]),
     }
 
@@ -164,6 +170,23 @@ def ages(rows: pd.DataFrame, level: str, best: int) -> pd.DataFrame:
     means = groups[["age", level]].mean().add_prefix("mean_")
     span = groups["age"].agg(youngest="min", oldest="max")
     return span.join([groups[[*TOTALS, "in_best"]].sum(), means])
+
+
+def age_classes(rows: pd.DataFrame, level: str, edges: Sequence[float]) -> pd.DataFrame:
+    """Return a row for each band of `level`, with its exposure and claims in each band of age."""
+    age_band = pd.cut(rows["age"], AGE_EDGES, labels=False)
+    level_band = pd.cut(rows[level], edges, labels=False)
+    rows = rows.assign(
+        youngest=rows.groupby(age_band)["age"].transform("min"),
+        lowest=rows.groupby(level_band)[level].transform("min"),
+        income=rows["exposure"] * rows["premium"],
+    )
+    totals = rows.groupby("lowest")[["income", "exposure"]].sum()
+    parts = [(totals["income"] / totals["exposure"]).rename("premium")]
+    for name in "exposure", "claims":
+        by_age = rows.pivot_table(name, "lowest", "youngest", "sum", fill_value=0)
+        parts.append(by_age.add_prefix(f"{name}_"))
+    return pd.concat(parts, axis=1).round(3).reset_index()
 
 
 def amounts(values: pd.Series) -> pd.DataFrame:

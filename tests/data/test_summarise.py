@@ -70,7 +70,23 @@ def test_it_makes_the_committed_tables_with_their_columns(made):
         "panel_records",
     }
     for name, table in made.items():
-        assert list(table) == list(bm.load_table(name))
+        if not name.endswith("_age_classes"):  # their columns are named after the ages that occur
+            assert list(table) == list(bm.load_table(name))
+
+
+def test_age_by_class(script):
+    rows = pd.DataFrame(
+        [(19, 0, 1, 1, 54), (20, 3, 0.5, 0, 57), (45, 20, 0.25, 2, 140), (44, 22, 0.75, 1, 200)],
+        columns=["age", "class", "exposure", "claims", "premium"],
+    )
+    assert script.age_classes(rows, "class", script.CLASS_EDGES).to_dict("list") == {
+        "lowest": [0, 3, 20],
+        "premium": [54, 57, 185],
+        "exposure_19": [1, 0.5, 0],
+        "exposure_44": [0, 0, 1],
+        "claims_19": [1, 0, 0],
+        "claims_44": [0, 0, 3],
+    }
 
 
 def test_belgian_totals(made, export):
