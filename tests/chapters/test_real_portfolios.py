@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from support import chapter
+
+import bmcore as bm
 
 
 @pytest.fixture(scope="module")
@@ -60,16 +63,57 @@ def test_bands_pool_the_right_coefficients(risks):
     assert pooled == pytest.approx((bands["claims"] / bands["exposure"]).to_numpy())
 
 
-def test_slope_recovers_a_planted_elasticity(risks, monkeypatch):
-    bands = risks.bands["Belgium"]
-    planted = bands.assign(claims=bands["exposure"] * risks.premiums["Belgium"] ** 1.7)
-    monkeypatch.setitem(risks.bands, "Belgium", planted)
-    assert risks.slope("Belgium", "exposure") == pytest.approx(1.7)
+def test_the_joint_fit_recovers_a_planted_slope_and_fitting_age_first_does_not(risks, monkeypatch):
+    premium, exposure, _ = risks.by_age_and_class("Belgium")
+    claims = exposure * premium[:, None] ** 1.7 * np.linspace(2, 1, 12) / 1e4
+    monkeypatch.setitem(
+        risks.three_fits.__globals__, "by_age_and_class", lambda _: (premium, exposure, claims)
+    )
+    fits = risks.three_fits("Belgium")
+    assert fits["age and class jointly"][0] == pytest.approx(1.7)
+    assert fits["age first"][0] < 1.5 and fits["without age"][0] > 1.9
 
 
-def test_tuning_recovers_planted_parameters(page, monkeypatch):
-    monkeypatch.setitem(page.shares, "Belgium", page.portfolio("Belgium", 0.06, 0.7)["share"])
-    assert page.tuned("Belgium") == pytest.approx([0.06, 0.7], rel=1e-3)
+@pytest.mark.parametrize("country", ["Belgium", "France"])
+def test_the_joint_fit_is_a_poisson_regression(risks, country):
+    premium, exposure, claims = risks.by_age_and_class(country)
+    band, age = np.nonzero(exposure)
+    design = np.c_[np.log(premium[band]), np.eye(12)[age]]
+    model = sm.GLM(claims[band, age], design, sm.families.Poisson(), exposure=exposure[band, age])
+    found = model.fit(tol=1e-12)
+    expected = found.params[0], found.bse[0]
+    assert risks.fit_slope(premium, exposure, claims) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("country", "without_age", "joint", "error"),
+    [("Belgium", 1.6250, 1.3345, 0.0399), ("France", 1.4345, 1.7544, 0.0248)],
+)
+def test_the_table_gives_the_slopes_of_the_single_policies(
+    risks, country, without_age, joint, error
+):
+    """The figures are statsmodels' on beMTPL97 and freMTPL2freq, with each policy's own premium."""
+    fits = risks.three_fits(country)
+    assert fits["without age"][0] == pytest.approx(without_age, abs=0.005)
+    assert fits["age and class jointly"][0] == pytest.approx(joint, abs=0.005)
+    assert fits["age and class jointly"][1] == pytest.approx(error, abs=0.0005)
+
+
+@pytest.mark.parametrize("country", ["Belgium", "France"])
+def test_the_table_by_age_and_class_adds_up_to_the_table_by_age(risks, country):
+    _, exposure, claims = risks.by_age_and_class(country)
+    ages = bm.load_table(f"{country.lower()}_ages")
+    assert claims.sum(axis=0).tolist() == ages["claims"].tolist()
+    assert exposure.sum(axis=0) == pytest.approx(ages["exposure"].to_numpy(), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("counted", "alike", "all_count"), [(0.7, False, False), (0.7, True, False), (1, True, True)]
+)
+def test_tuning_recovers_planted_parameters(page, monkeypatch, counted, alike, all_count):
+    planted = page.portfolio("Belgium", 0.06, counted, alike)["share"]
+    monkeypatch.setitem(page.shares, "Belgium", planted)
+    assert page.tuned("Belgium", alike, all_count) == pytest.approx([0.06, counted], rel=1e-3)
 
 
 def test_the_claim_free_path_is_the_statutory_one(risks):
