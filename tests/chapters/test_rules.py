@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from support import chapter
 
+import bmcore as bm
+
 
 @pytest.fixture(scope="module")
 def page():
@@ -47,6 +49,22 @@ def test_the_search_reaches_the_best_known_accuracy(page, classes, ladder, table
     simple = page.ladder(classes, *page.best_ladder(classes, page.accuracy))
     assert round(page.exact(page.accuracy, simple), 5) == ladder
     assert round(page.exact(page.accuracy, page.search(classes, page.accuracy)), 5) >= table
+
+
+@pytest.mark.parametrize(("entry", "lapse"), [(0, 0.1), (4, 0.3)])
+def test_the_accuracy_with_lapses_is_that_of_a_sum_over_ages(page, entry, lapse):
+    rules = page.ladder(7, up=2)
+    system = bm.System(range(7), np.ones(7), rules, entry=entry)
+    ages = (1 - lapse) ** np.arange(200)
+    design = bm.scale_design(system, page.frequency, heterogeneity=page.mixing, ages=ages)
+    found = page.accuracy_with_lapses([rules], entry, lapse)[0]
+    assert found == pytest.approx(design.accuracy(design.norberg()), abs=1e-5)
+
+
+def test_a_table_chosen_for_lapses_beats_the_best_ladder_for_lapses(page):
+    score = page.accuracy_with_lapses
+    simple = page.ladder(15, *page.best_ladder(15, score))
+    assert score([simple, page.search(15, score)]).round(3).tolist() == [0.289, 0.298]
 
 
 @pytest.mark.parametrize("classes", [3, 4, 5])
