@@ -68,6 +68,10 @@ def free_bands():
         profile = np.array([free_loglik(p, page.observed.to_numpy(), small) for p in shares])
         best, inside = shares[profile.argmax()], shares[profile >= profile.max() - 1.92]
         print(f"free bands, {level} euros a point: {best} ({inside[0]} to {inside[-1]})")
+        counts = page.observed.to_numpy()
+        saturated = special.xlogy(counts, counts / counts.sum(axis=0)).sum()
+        freedom = (counts.shape[0] - 1) * (counts.shape[1] - 1) - 1
+        print(f"  deviance {2 * (saturated - profile.max()):.0f} on {freedom} degrees of freedom")
 
 
 def belgian(path):

@@ -1,4 +1,4 @@
-"""The chapter on whether drivers withhold: its fixed point, and its comparison without a law."""
+"""The chapter on whether drivers withhold: its fixed point, and its comparison of bands."""
 
 import numpy as np
 import pytest
@@ -29,19 +29,29 @@ def test_thresholds_and_fit_come_to_agree_on_the_truth(page):
     assert np.allclose(x, page.true_thresholds, rtol=2e-3)
 
 
-@pytest.mark.parametrize("yardstick", ["over 1,600", "up to 100"])
+LUMPY = np.array([1, 20, 25, 5, 8, 27, 10, 2, 1, 1]) / 100
+
+
+@pytest.mark.parametrize("baseline", [(1600, np.inf), (0, 100)])
 @pytest.mark.parametrize("share", [0, 0.25, 0.9])
-def test_the_comparison_recovers_the_share_whatever_the_shape(page, share, yardstick):
-    lumpy = np.array([1, 20, 25, 5, 8, 27, 10, 2, 1, 1]) / 100
-    found, _, _ = page.compare(expected_claims(page, lumpy, share), yardstick)
-    assert found == pytest.approx(share, abs=1e-4)
+def test_the_comparison_recovers_the_share_whatever_the_shape(page, share, baseline):
+    numbers = expected_claims(page, LUMPY, share)
+    for band in (200, 400), (400, 800):
+        assert page.shortfall(numbers, band, baseline)[0] == pytest.approx(share, abs=1e-4)
+
+
+def test_the_other_bands_show_part_of_the_share_or_none(page):
+    numbers = expected_claims(page, LUMPY, 0.6)
+    for band in (100, 200), (800, 1600):
+        assert 0.01 < page.shortfall(numbers, band)[0] < 0.59
+    assert page.shortfall(numbers, (0, 100))[0] == pytest.approx(0, abs=1e-4)
 
 
 def test_the_comparison_has_nearly_the_exact_interval_of_an_odds_ratio(page):
     groups = [page.observed.loc[:, ends].sum(axis=1) for ends in (slice(11, 20), slice(0, 1))]
     counts = [[group.loc[200:400].sum(), group.loc[1600:].sum()] for group in groups]
     low, high = odds_ratio(counts).confidence_interval()
-    _, *interval = page.compare(page.observed, "over 1,600")
+    _, *interval = page.shortfall(page.observed, (200, 800))
     assert interval == pytest.approx([1 - high, 1 - low], abs=0.01)
 
 
