@@ -39,9 +39,16 @@ def test_the_rules_of_points_match_a_simulation(page, lost, wait):
     assert model["frequency"].to_numpy() == pytest.approx(simulated, rel=0.05)
 
 
-def test_the_fit_recovers_planted_parameters(page):
-    system = page.systems["two points"]
-    found = page.fit(system, page.modelled(system, 1.4, 0.08))
+@pytest.mark.parametrize("name", ["gamma", "inverse_gaussian", "lognormal"])
+def test_every_family_of_types_has_mean_one_and_the_same_variance(page, name):
+    types = getattr(page, f"{name}_types")(0.25)
+    assert [types.mean(), types.var()] == pytest.approx([1, 4])
+
+
+@pytest.mark.parametrize("name", ["gamma", "lognormal"])
+def test_the_fit_recovers_planted_parameters(page, name):
+    system, family = page.systems["two points"], getattr(page, f"{name}_types")
+    found = page.fit(system, page.modelled(system, 1.4, 0.08, family), family)
     assert [found["shape"], found["lapse"]] == pytest.approx([1.4, 0.08], rel=1e-3)
 
 
