@@ -19,7 +19,7 @@ SEALS = {
     "denuit-norberg": "69a455f72b74cb7a",
     "denuit-poisson-gamma": "cfb40e038caf9703",
     "efron-hastie": "432a657f2c9fe7bd",
-    "la-baule": "4f653220607e10bf",
+    "la-baule": "eaaf16c44d6273c9",
     "lda-brazil": "faab3f6e0b8e4996",
     "lda-malaysia": "758f3fbf6196fa1f",
     "lda-relativities": "17d9b47b51011f8f",
