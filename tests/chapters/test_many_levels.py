@@ -126,3 +126,10 @@ def test_simulated_drivers_pay_what_the_formula_says(book):
     expected = book.evaluate(market, s)["gaps"]
     assert (np.abs(gaps - expected) < 3.5 * errors).all()
     assert (errors < 0.02 * np.abs(expected)).all()
+
+
+@pytest.mark.parametrize("cap", [0.5, 0.9])
+def test_a_single_step_grants_exactly_the_cap(book, cap):
+    surcharges = book.single_steps(book.four, 4, cap)
+    lowest = book.evaluate(book.four, surcharges)["lowest"]
+    assert_allclose(1 - lowest / (lowest + surcharges[:, 0]), cap)

@@ -66,3 +66,9 @@ def test_the_drivers_together_bear_the_whole_cost(page):
     middles = (np.arange(4000) + 0.5) / 4000
     thetas = page.types.ppf(middles)
     assert (thetas * page.borne(5000, thetas)).mean() == pytest.approx(1, rel=0.001)
+
+
+def test_one_deductible_for_all_has_its_closed_form(page):
+    kept = page.accounts(800, [3], np.ones(len(page.counts)))[0, 1]
+    per_loss = page.mean_loss * (1 - np.exp(-800 / page.mean_loss))
+    assert kept == pytest.approx(3 * page.frequency * per_loss)

@@ -78,6 +78,7 @@ def test_french_drivers_with_observed_amounts(page, real):
 def test_every_simpler_rule_costs_more(real, name):
     lost = real.shortfalls(name)
     assert lost["claim everything"] > lost["two years"] > lost["Lemaire"] > 1e-3
+    assert lost["claim everything"] > lost["ten years"] > lost["Lemaire"]
     assert lost["one accident"] > 1e-3
 
 
