@@ -6,6 +6,7 @@ three more steps, which `load_system` puts together:
 
 1. `layout` tells the header and the classes from the titles and notes, which gives a `Table`.
 2. `columns` says which column holds what, from its cells, its header and the user's `options`.
+   Then `unused` checks that no classes or moves are left over.
 3. `premiums` and `moves` read those columns, and `account` says in sentences how that went.
 
 `cells` reads a single cell. `save_system` writes systems and workbooks. `catalogue` holds the

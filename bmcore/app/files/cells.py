@@ -104,6 +104,11 @@ def is_number(cell: str) -> bool:
     return found is not None and len(found[1]) <= MAX_UNIT_LENGTH
 
 
+def is_nil(cell: str) -> bool:
+    """Say whether a cell is "Nil" or a dash, which tariffs print for no discount."""
+    return bool(re.fullmatch(r"nil|[-\u2010-\u2015]+", cell_text(cell), re.IGNORECASE))
+
+
 _PREMIUM = "(relative|annual)?premiums?(level|rate)?|relativity|coefficient|pra?e?mie|prim[ea]"
 _UNIT = "(in)?(percent|pct|eur|euros?|usd|gbp|chf)?(ofbase(premium)?)?"
 _ROLES = {

@@ -6,21 +6,20 @@ all the others.
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from difflib import get_close_matches
-from itertools import compress, pairwise
+from itertools import pairwise
 
 from .cells import LABEL_ROLES, cell_label, header_key, is_number
-from .layout import CHOOSE, Column, Table, count_labels, option_names, reference_scores
-from .options import Options, Refusal
+from .layout import Column, Table, count_labels, reference_scores
+from .options import Options
 
 # Shares of a column's cells.
 MOSTLY = 0.5
 NEARLY_ALL = 0.8
 
-_WIDEST_GAP = 10  # in the numbers of claims, that a refusal offers to fill
-_LIST = "List those for 0, 1, ... claims, for example with"
-_REPEAT = "If a column serves for several numbers of claims, list it for each, as in"
+LIST_THE_RULES = "list the columns for 0, 1, ... claims with the after option"
+_REPEAT = f"{LIST_THE_RULES}, and repeat one that serves for several"
 
 
 @dataclass(frozen=True)
@@ -32,26 +31,17 @@ class Rules:
     """The number of claims of the first column; None if nothing says."""
     by_place: bool = False
     """Some numbers of claims come from the order of the columns alone."""
-    doubtful: list[Column] = field(default_factory=list)
-    """Columns that are left out though they look like rules."""
-    unnumbered: list[Column] = field(default_factory=list)
-    """The last columns, if they have no digits and the rules would be complete without them."""
 
 
 def rule_candidates(free: Sequence[Column], classes: set[str]) -> list[Column]:
     """Return the columns that hold rules. A few cells may be mistyped; they are refused later."""
-    known = [c for c in free if c.role == "claims"]
+    if any(c.role == "claims" for c in free):
+        return [c for c in free if c.role == "claims" or _leads_to_classes(c, classes, NEARLY_ALL)]
     candidates: list[Column] = []
     for column in free:
-        if known:
-            holds = column.role == "claims" or _leads_to_classes(column, classes, NEARLY_ALL)
-            holds = holds or _has_gaps(column, [*candidates, *known], classes)
-        else:
-            holds = _leads_to_classes(column, classes, MOSTLY) or _continues_count(
-                column, candidates
-            )
-            holds = holds or (bool(column.claims) and _share_of_classes(column, classes) > MOSTLY)
-        if holds:
+        has_digits = column.claims and _share_of_classes(column, classes) > MOSTLY
+        leads = _leads_to_classes(column, classes, MOSTLY)
+        if has_digits or leads or continues_count(column, candidates):
             candidates.append(column)
     return candidates
 
@@ -61,35 +51,19 @@ def _leads_to_classes(column: Column, classes: set[str], share: float) -> bool:
     return count_labels(column.cells, classes) > share * len(classes) and column.repeats()
 
 
-def _share_of_classes(column: Column, classes: set[str], if_blank: float = 1) -> float:
+def _share_of_classes(column: Column, classes: set[str]) -> float:
     """Return the share of classes among the cells that are not blank."""
     worded = [cell for cell in column.cells if any(map(str.isalnum, cell))]
-    return count_labels(worded, classes) / len(worded) if worded else if_blank
+    return count_labels(worded, classes) / len(worded) if worded else 1
 
 
-def _continues_count(column: Column, rules: Sequence[Column]) -> bool:
+def continues_count(column: Column, rules: Sequence[Column]) -> bool:
     """Say whether a column stands beside the rules, with the next number of claims."""
     for beside in (c for c in rules if abs(c.number - column.number) == 1):
         before = beside.claims[-1].number if beside.claims else len(rules) - 1
         if column.claims and column.claims[0].number == before + 1:
             return True
     return False
-
-
-def _has_gaps(column: Column, rules: Sequence[Column], classes: set[str]) -> bool:
-    """Say whether a column with blanks goes on from known headers: "2 or more", not "Zone 2"."""
-    if not (_share_of_classes(column, classes, 0) > MOSTLY and _continues_count(column, rules)):
-        return False
-    words = {word for c in rules for word in c.title.split() if word.isalpha()}
-    return column.title[:1].isdecimal() or not words.isdisjoint(column.title.split())
-
-
-def _like_rules(column: Column, rules: Sequence[Column], classes: set[str]) -> bool:
-    """Say whether a column that is left out may be one of the rules, by its cells or its header."""
-    if _continues_count(column, rules):
-        return column.repeats() or _share_of_classes(column, classes, 0) > MOSTLY
-    near = any(column.number >= c.number - 1 for c in rules)
-    return near and _leads_to_classes(column, classes, MOSTLY)
 
 
 def rules_from_option(
@@ -102,18 +76,12 @@ def rules_from_option(
         plausible = set(numbers) <= {c.number for c in (*after, *others)}
         if plausible and numbers != [c.number for c in after]:
             cause = f"after names {' '.join(digits)}, which may be headers or numbers"
-            raise table.refusal(cause, "For numbers, write", after=[f"#{n}" for n in digits])
+            raise table.refusal(f"{cause}; write a number as '#{digits[0]}'")
     return Rules(after, first=int(options.down is not None and options.up is None))
 
 
-def rules_from_headers(
-    table: Table,
-    candidates: list[Column],
-    amount: Column,
-    free: Sequence[Column],
-    classes: set[str],
-) -> Rules:
-    """Put the `candidates` in order, and note which of the `free` ones are alike."""
+def rules_from_headers(table: Table, candidates: list[Column]) -> Rules:
+    """Put the `candidates` in the order of their numbers of claims."""
     columns = _without_strays(candidates)
     stated_counts = {c: c.claims[0].number for c in columns if c.claims}
     if _ends_in_more_than(columns, stated_counts):
@@ -123,16 +91,12 @@ def rules_from_headers(
     for column in candidates:
         if len(column.claims) > 1:
             cause = f"the header of column {column.number} holds more than one number"
-            raise table.refusal(cause, _REPEAT, after=option_names(_filling_gaps(columns, counts)))
-    _check_sequence(table, ordered, counts, amount)
-    numbered = [c for c in ordered if c.claims]
-    used = {amount, *ordered}
+            raise table.refusal(f"{cause}; {_REPEAT}")
+    _check_sequence(table, ordered, counts)
     return Rules(
         ordered,
         first=counts[ordered[0]] if stated_counts else None,
         by_place=any(c not in stated_counts for c in ordered),
-        doubtful=[c for c in free if c not in used and _like_rules(c, ordered, classes)],
-        unnumbered=ordered[ordered.index(numbered[-1]) + 1 :] if len(numbered) > 1 else [],
     )
 
 
@@ -142,7 +106,7 @@ def _without_strays(columns: list[Column]) -> list[Column]:
     if all(c.claims[0].number for c in known):
         return columns
     start = columns.index(known[0])
-    while start and _continues_count(columns[start - 1], columns[start:]):
+    while start and continues_count(columns[start - 1], columns[start:]):
         if columns[start - 1].claims[0].number in (c.claims[0].number for c in known):
             break
         start -= 1
@@ -151,10 +115,10 @@ def _without_strays(columns: list[Column]) -> list[Column]:
 
 def _ends_in_more_than(columns: list[Column], stated_counts: dict[Column, int]) -> bool:
     """Say whether "3 claims" is followed by "more than 3", in any language: 0, 1, 2, 3, 3."""
-    if len(columns) < 4 or columns[-1].role is not None:
+    if len(columns) < 3 or columns[-1].role is not None:
         return False
     *others, before, last = map(stated_counts.get, columns)
-    return last is not None and last == before and last not in others
+    return last is not None and last > 1 and last == before and last not in others
 
 
 def _claim_counts(columns: list[Column], stated_counts: dict[Column, int]) -> dict[Column, int]:
@@ -169,49 +133,19 @@ def _claim_counts(columns: list[Column], stated_counts: dict[Column, int]) -> di
     return counts
 
 
-def _check_sequence(
-    table: Table, ordered: list[Column], counts: dict[Column, int], amount: Column
-) -> None:
+def _check_sequence(table: Table, ordered: list[Column], counts: dict[Column, int]) -> None:
     """Refuse numbers of claims that repeat, overlap or leave a gap."""
-    for end, (column, following) in enumerate(pairwise(ordered), 1):
+    for column, following in pairwise(ordered):
         if counts[following] == counts[column]:
-            raise _two_covers_refusal(ordered, counts, amount, following)
+            cause = f"a second column for after_{counts[column]}"
+            raise table.refusal(f"{cause}; {LIST_THE_RULES}", following)
         if column.claims and column.claims[0].or_more:
-            cause = "only the last column of claims can mean 'or more'"
-            raise table.refusal(cause, _LIST, column, after=option_names(ordered[:end]))
+            raise table.refusal("only the last column of claims can mean 'or more'", column)
         if counts[following] > counts[column] + 1:
-            cause = f"no column 'after_{counts[column] + 1}'"
-            if not counts[column]:  # the claim-free move serves for no other
-                raise table.refusal(cause)
-            raise table.refusal(cause, _REPEAT, after=option_names(_filling_gaps(ordered, counts)))
-
-
-def _filling_gaps(columns: list[Column], counts: dict[Column, int]) -> list[Column]:
-    """Repeat each column until the next one's number of claims."""
-    filled = []
-    for column, following in pairwise(columns):
-        gap = counts[following] - counts[column]
-        filled += [column] * (gap if 0 < gap <= _WIDEST_GAP else 1)
-    return filled + columns[-1:]
-
-
-def _two_covers_refusal(
-    columns: list[Column], counts: dict[Column, int], amount: Column, second: Column
-) -> Refusal:
-    """Refuse two columns for one number of claims; propose those of the cover of the premiums."""
-    cover = set(amount.title.split())
-    chosen: dict[int, Column] = {}
-    for column in sorted(columns, key=lambda c: -len(cover & set(c.title.split()))):
-        chosen.setdefault(counts[column], column)
-    proposed = [chosen[count] for count in sorted(chosen)]
-    if [counts[c] for c in columns] == [1, *range(1, len(columns))]:
-        proposed = columns  # "1 claim-free year", "1 claim", "2 claims"
-    cause = f"a second column for after_{counts[second]}"
-    return second.table.refusal(cause, _LIST, second, after=option_names(proposed))
+            raise table.refusal(f"no column 'after_{counts[column] + 1}'; {_REPEAT}")
 
 
 _SAMPLE = 100  # cells, which show whether a column holds numbers
-_NEEDED = "A table needs a row for each class, with its premium or discount."
 
 
 @dataclass(frozen=True)
@@ -223,29 +157,29 @@ class Columns:
     amount: Column
     kind: str | None
     """One of "premium", "discount" and "loading"; None if the numbers must tell."""
+    surcharge: Column | None
+    """A column of loadings that goes with the discounts in `amount`."""
     rules: Rules
     entry: Column | None
     tariff: Column | None
 
     def used(self) -> set[Column]:
         """Return all of them."""
-        single = self.label, self.amount, self.entry, self.tariff
+        single = self.label, self.amount, self.surcharge, self.entry, self.tariff
         return {*filter(None, single), *self.rules.columns}
 
 
 def choose_columns(table: Table, options: Options) -> Columns:
-    """Return the columns of a table, or refuse it with the option that would settle a doubt."""
+    """Return the columns of a table, or refuse it if they are in doubt."""
     named = {kind: table.find(kind, name) for kind, name in options.amounts.items()}
     after = [table.find("after", name) for name in options.after or []]
     label = None if options.label is None else table.find("label", options.label)
     free = [c for c in table.columns if c not in (label, *named.values(), *after)]
     for role in "premium", "discount":
-        if named:
-            break
-        column = _column_with_role(free, role)
+        column = None if named else _column_with_role(free, role)
         if column:
             named[role] = column
-    label = label or _label_column(table, free, named.values())
+    label = label or _label_column(table, free, named.values() if len(named) == 1 else [])
     free = [c for c in free if c is not label]
     entry = _column_with_role(free, "entry")
     tariff = _column_with_role(free, "tariff_class")
@@ -259,14 +193,11 @@ def choose_columns(table: Table, options: Options) -> Columns:
     else:
         amount = _amount_column(table, [c for c in free if c not in candidates], label)
     if after:
-        rule_columns = rules_from_option(table, after, candidates, options)
+        rules = rules_from_option(table, after, candidates, options)
     else:
-        rule_columns = rules_from_headers(table, candidates, amount, free, classes)
-    columns = Columns(
-        label=label, amount=amount, kind=kind, rules=rule_columns, entry=entry, tariff=tariff
-    )
-    if not after:
-        _refuse_stray_classes(table, columns, classes)
+        rules = rules_from_headers(table, candidates)
+    surcharge = named.get("loading") if kind == "discount" else None
+    columns = Columns(label, amount, kind, surcharge, rules, entry, tariff)
     _refuse_misspelt_headers(table, columns)
     return columns
 
@@ -278,10 +209,7 @@ def _column_with_role(free: Sequence[Column], role: str) -> Column | None:
         return matches[0] if matches else None
     first, second = matches[:2]
     cause = f"a second {role} column; the first is column {first.number}"
-    if role in ("entry", "tariff_class"):
-        raise second.error(cause)
-    option = role if role in ("premium", "discount") else "label"
-    raise first.table.refusal(cause, CHOOSE, second, **{option: first.name})
+    raise first.table.refusal(cause, second)
 
 
 def _label_column(
@@ -301,69 +229,38 @@ def _label_column(
     # Where the rules lead from one percentage to another, the amounts are the labels too.
     possible += [c for c in amounts if scores[c] > 1 and "%" in "".join(c.cells)]
     if not possible:
-        raise table.refusal("no column 'class'", "Add one, or name it with the label option.")
+        raise table.refusal("no column 'class'; add one, or name it with the label option")
     best = max(possible, key=scores.__getitem__)
     if scores[best] < 2:  # nothing refers to anything
         return possible[0]
     for rival in possible:
         if scores[rival] == scores[best] and rival.cells != best.cells and not rival.repeats():
             cause = f"the classes may be in column {best.number} or in column {rival.number}"
-            raise table.refusal(cause, CHOOSE, label=min(best, rival, key=_shortest_move).name)
+            raise table.refusal(f"{cause}; name one with the label option")
     return best
-
-
-def _shortest_move(label: Column) -> int:
-    """Return the fewest rows, in all, that any rule moves these classes: 1 each, if claim-free."""
-    rows = {cell: i for i, cell in enumerate(label.cells)}
-    others = [c for c in label.table.columns if c.repeats() and rows.keys() >= set(c.cells)]
-    moves = ([abs(rows[cell] - i) for i, cell in enumerate(c.cells)] for c in others)
-    return min(map(sum, moves), default=0)
 
 
 def _amount_column(table: Table, free: Sequence[Column], label: Column | None) -> Column:
     """Return the only column of numbers that neither counts the rows nor holds rules."""
-    numeric = [c for c in free if _mostly_numbers(c.cells[:_SAMPLE])]
-    matches = [c for c in numeric if not _counts_rows(c.cells)]
+    sample = min(len(table.rows), _SAMPLE)
+    numeric = [c for c in free if sum(map(is_number, c.cells[:sample])) > MOSTLY * sample]
+    matches = [c for c in numeric if not counts_rows(c.cells)]
     if not matches and label and all("%" in cell for cell in label.cells):
         return label
     if len(matches) == 1 and matches[0].title:
         return matches[0]
     if not numeric:
-        raise table.refusal("no column 'premium', and none of numbers", _NEEDED)
+        raise table.refusal("no column 'premium', and none of numbers")
     cause = "it is not clear which column holds the premiums" if table.header else "no header found"
-    advice = f"{_NEEDED} Name that column with the premium or discount option, for example"
-    # Whole numbers with no unit may well be counts or codes.
-    likeliest = min(
-        matches or numeric, key=lambda c: "".join(c.cells).isdecimal() and "%" not in c.title
-    )
-    has_zero = any(cell_label(cell.strip("% ")) == "0" for cell in likeliest.cells)
-    raise table.refusal(cause, advice, **{"discount" if has_zero else "premium": likeliest.name})
+    raise table.refusal(f"{cause}; name the amounts with the premium, discount or loading option")
 
 
-def _mostly_numbers(cells: Sequence[str]) -> bool:
-    return sum(map(is_number, cells)) > MOSTLY * len(cells)
-
-
-def _counts_rows(cells: Sequence[str]) -> bool:
+def counts_rows(cells: Sequence[str]) -> bool:
     """Say whether the cells are whole numbers in steps of one, such as claim-free years."""
     texts = [cell_label(cell) for cell in cells]
     numbers = [int(text) for text in texts if text.removeprefix("-").isdecimal() and len(text) < 9]
     in_steps = {after - before for before, after in pairwise(numbers)} in ({1}, {-1})
     return in_steps and len(numbers) > MOSTLY * len(cells)
-
-
-def _refuse_stray_classes(table: Table, columns: Columns, classes: set[str]) -> None:
-    last = max(c.number for c in columns.used())
-    width = max((len(row.cells) for row in table.header), default=0)
-    for column in (c for c in table.columns if c.number > last):
-        for i, cell in compress(enumerate(column.cells), column.cells):
-            shifted = table.sheet.delimiter and len(table.rows[i].cells) > width
-            if (shifted or not column.title) and cell_label(cell) in classes:
-                cause = (
-                    f"{cell!r:.40} stands beyond the columns of the rules; a header is "
-                    "missing, or an unquoted decimal comma has split a cell"
-                )
-                raise column.error(cause, i)
 
 
 def _refuse_misspelt_headers(table: Table, columns: Columns) -> None:

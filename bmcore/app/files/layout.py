@@ -15,6 +15,7 @@ from itertools import chain, compress, count, islice
 from typing import Any
 
 from ...common.checks import did_you_mean, format_list
+from ...systems.builders import MAX_BUILT_STATES
 from .cells import (
     LABEL_ROLES,
     cell_label,
@@ -22,9 +23,10 @@ from .cells import (
     claims_in_header,
     header_role,
     is_complete_header,
+    is_nil,
     is_number,
 )
-from .options import Name, Refusal
+from .options import Name, Options, Refusal
 from .sheets import MAX_OTHER_ROWS, Row, Sheet, Unusable
 
 KNOWN_HEADER = "of headers"
@@ -40,12 +42,12 @@ _MAX_GUESSED_COLUMNS = 100  # columns, where the header does not say what they h
 _RULED = re.compile(r"[\s\-=_|:+*.~\u2010-\u2015\u2500-\u257f]*")
 
 
-def split_header(sheet: Sheet, label: Name | None) -> tuple[list[Row], list[Row]]:
+def split_header(sheet: Sheet, options: Options) -> tuple[list[Row], list[Row]]:
     """Return the rows of the header, and those of the classes."""
     if not sheet.rows:
         raise Refusal("there is nothing in it")
     rows = [row for row in sheet.rows if not _is_comment(row)] or sheet.rows
-    first, start = _header_span(rows, label)
+    first, start = _header_span(rows, options)
     repeats = [row.cells for row in rows[first:start]]
     body = [row for row in rows[start:] if row.cells not in repeats]
     uses = _labels_in(chain.from_iterable(row.cells for row in body))
@@ -80,7 +82,7 @@ def system_likeness(rows: Sequence[Sequence[str]]) -> int:
     return HAS_NUMBERS if amounts else 0
 
 
-def _header_span(rows: Sequence[Row], label: Name | None) -> tuple[int, int]:
+def _header_span(rows: Sequence[Row], options: Options) -> tuple[int, int]:
     """Return the positions of the first row of the header and of the first class."""
     for first, row in enumerate(rows[:MAX_OTHER_ROWS]):
         if is_complete_header(row.cells):
@@ -93,7 +95,7 @@ def _header_span(rows: Sequence[Row], label: Name | None) -> tuple[int, int]:
     # Blanks show that pandas took a title, or half a header.
     if header_is_given and all(rows[0].cells):
         return 0, 1
-    first = start = max(_first_class(rows, label), header_is_given)
+    first = start = max(_first_class(rows, options), header_is_given)
     titles = next((i for i, row in enumerate(rows) if len(row.filled()) > 1), 0)
     if max(start, titles) >= MAX_OTHER_ROWS:
         raise Refusal(f"no header found within the limit of {MAX_OTHER_ROWS} rows of titles")
@@ -119,18 +121,22 @@ def _continues_header(header: Row, row: Row) -> bool:
     return not row.at(named).strip() and bool(re.search(r"\w", premium)) and not is_number(premium)
 
 
-def _first_class(rows: Sequence[Row], label: Name | None) -> int:
+def _first_class(rows: Sequence[Row], options: Options) -> int:
     """Return the position of the first class; failing that, of the second row."""
     cells = by_column([row.cells for row in rows])
     own, rules, amounts = _kinds_of_column(cells)
+    # Discounts and surcharges may share their numbers, and then look like classes and a rule.
+    if len(options.amounts) > 1 and len(rules) < 2:
+        own, rules, amounts = min(cells), [], list(cells)[1:]
     names = [cell_label(cell) for cell in cells[own]]
     classes = set(names) - {""}
     moves = [[cell_label(cells[j][i]) for j in rules] for i in range(len(rows))]
     counting = [[str(first + n) for n in range(len(rules))] for first in (0, 1)]
     for start, name in enumerate(names):
-        heads = header_role(name) in ("class", "level") or name == label
+        heads = header_role(name) in ("class", "level") or name == options.label
         heads |= bool(rules) and start == 0 and moves[0] in counting  # Class, 2024, 0, 1, 2
         priced = any(is_number(cells[j][start]) for j in amounts or [own])
+        priced |= bool(name) and any(is_nil(cells[j][start]) for j in amounts)
         moved = not rules or not classes.isdisjoint(moves[start])
         if priced and moved and not heads:
             break
@@ -210,12 +216,15 @@ def _is_footnote(row: Row, uses: Counter[str]) -> bool:
     first, *rest = cells = row.filled() or [""]
     first = cell_text(first)
     marked = re.search(r"^[#*\u203b]|:", first)
-    sentence = len(first.split()) >= 3 and not any(map(is_number, rest))
+    sentence = len(first.split()) >= 3 and not any(is_number(c) or is_nil(c) for c in rest)
     alone = not rest or all(uses[cell_label(cell)] == 1 for cell in cells)
     return bool(marked or sentence) and alone
 
 
-CHOOSE = "Choose one, for example with"
+_PLAIN_LAYOUT = (
+    "A table is always read if it is laid out like these three lines: "
+    "class,premium,after_0,after_1 / A,80,A,B / B,100,A,B"
+)
 _MAX_LISTED = 12  # columns in a message
 _MAX_TITLE_LENGTH = 60  # characters of a header in a message
 
@@ -238,19 +247,6 @@ class Column:
         title = self.title[:_MAX_TITLE_LENGTH]
         return f"{self.number} ({title!r})" if title else str(self.number)
 
-    @property
-    def name(self) -> Name:
-        """What a user can write in an option to name the column."""
-        title = self.title
-        columns = self.table.columns
-        legible = title.isprintable() and not self.table.sheet.doubtful_text
-        plain = len(title) <= _MAX_TITLE_LENGTH and not re.match(r"-|\d*$", title)
-        unique = sum(other.title.casefold() == title.casefold() for other in columns) == 1
-        if legible and plain and unique:
-            return title
-        is_a_header = any(str(self.number) in other.parts for other in columns)
-        return f"#{self.number}" if is_a_header else self.number
-
     def repeats(self) -> bool:
         """Say whether two cells are the same, blank ones apart."""
         filled = list(filter(None, self.cells))
@@ -272,9 +268,9 @@ class Column:
 class Table:
     """The `header` of a sheet, and the `rows` and `columns` of its classes."""
 
-    def __init__(self, sheet: Sheet, label: Name | None = None) -> None:
+    def __init__(self, sheet: Sheet, options: Options) -> None:
         self.sheet = sheet
-        self.header, self.rows = split_header(sheet, label)
+        self.header, self.rows = split_header(sheet, options)
         if not self.rows:
             raise self.error("there are no classes below the header")
         parts = header_parts(self.header)
@@ -283,15 +279,19 @@ class Table:
         by_number = {row.name: row for row in sheet.rows}
         for down, across in sheet.merged:
             shown = down.start in by_number and by_number[down.start].at(across.start)
-            for j in filter(parts.__contains__, across):
+            for j in filter(cells.__contains__, across):
                 for i in range(bisect_left(numbers, down.start), bisect_left(numbers, down.stop)):
                     cells[j][i] = shown or cells[j][i]  # not what the merge hides
         self.columns = [Column(self, j + 1, parts.get(j, []), cells[j]) for j in cells]
 
-    def keep(self, positions: Sequence[int]) -> None:
-        """Pass over all rows but these."""
+    def keep_rows_in(self, columns: Collection[Column]) -> None:
+        """Pass over the rows that have nothing in these columns, and so hold notes or units."""
+        texts = map("".join, zip(*(column.cells for column in columns), strict=True))
+        positions = [i for i, text in enumerate(texts) if re.search(r"\w", text)]
         if not positions:
             raise self.error("there are no classes below the header")
+        if len(positions) > MAX_BUILT_STATES:
+            raise self.error(f"past the limit of {MAX_BUILT_STATES:,} classes", None, positions[-1])
         self.rows = [self.rows[i] for i in positions]
         for column in self.columns:
             column.cells = [column.cells[i] for i in positions]
@@ -311,7 +311,7 @@ class Table:
         found = found or [c for c in self.columns if str(name).removeprefix("#") == str(c.number)]
         if len(found) > 1:
             cause = f"{option} names {name!r}, which heads more than one column"
-            raise self.refusal(cause, CHOOSE, **{option: found[0].name})
+            raise self.refusal(f"{cause}; give its number")
         if not found:
             hint = did_you_mean(str(name)[:_MAX_TITLE_LENGTH], [c.title for c in self.columns])
             raise self.refusal(f"{option} names {name!r:.60}, which is no column{hint}")
@@ -322,20 +322,15 @@ class Table:
     ) -> Refusal:
         """Return the error for the row of a class or, by default, for the header."""
         row = (self.header or self.sheet.rows)[0] if position is None else self.rows[position]
-        return Refusal(
-            cause, f"row {row.name}" + (f", column {column}" if column else ""), **remedy
-        )
+        place = f"row {row.name}, column {column}" if column else f"row {row.name}"
+        return Refusal(cause, place, **remedy)
 
-    def refusal(self, cause: str, advice: str = "", /, *place: Any, **remedy: Any) -> Refusal:
-        """Return an error that lists the columns, and then gives advice that ends in options."""
+    def refusal(self, cause: str, column: Column | None = None, **remedy: Any) -> Refusal:
+        """Return an error about the layout, with the columns and the way out that always works."""
         stop = "" if cause.endswith("?") else "."
-        message = f"{cause}{stop} The columns are {format_columns(self.columns)}. {advice}"
-        return self.error(message, *place, **remedy)
-
-
-def option_names(columns: Sequence[Column]) -> list[Name]:
-    """Return the names of columns for an option; of many, their numbers, which are shorter."""
-    return [f"#{c.number}" if len(columns) > _MAX_LISTED else c.name for c in columns]
+        listed = f"The columns are {format_columns(self.columns)}."
+        proposal = ". Only one option fits the rules:" if remedy else ""
+        return self.error(f"{cause}{stop} {listed} {_PLAIN_LAYOUT}{proposal}", column, **remedy)
 
 
 def format_columns(items: Collection[object], most: int = _MAX_LISTED) -> str:

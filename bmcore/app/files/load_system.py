@@ -7,7 +7,6 @@ wrong or ambiguous is refused, with its place.
 from __future__ import annotations
 
 import os
-import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,9 +16,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ...common.checks import Integers, did_you_mean, format_list
+from ...common.checks import Floats, Integers, did_you_mean, format_list
 from ...systems import memory
-from ...systems.builders import MAX_BUILT_STATES
 from ...systems.system import System
 from . import account, delimited, layout, moves, premiums, sheets
 from .catalogue import FOLDER, entries, nearest
@@ -30,13 +28,15 @@ from .cells import (
     column_labels,
     header_role,
     is_complete_header,
+    is_number,
     spell_label,
 )
-from .columns import Columns, choose_columns
+from .columns import Columns, choose_columns, counts_rows
 from .layout import Column, Table
 from .options import Name, Options, Refusal, naming_file
 from .sheets import Sheet
 from .sources import read_sheet
+from .unused import Unused
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,8 +64,8 @@ def load_system(
     language. An `entry` column may mark the entry class, and a `tariff_class` column may group
     the rows.
 
-    The options after `entry` decide what a file leaves in doubt, and an error asks for them when
-    they are needed. A column is named by its header, or by its number from 1.
+    The options after `entry` decide what a file leaves in doubt. A table is refused if classes or
+    moves would be left out of the system. A column is named by its header, or by its number from 1.
 
     Parameters
     ----------
@@ -76,7 +76,7 @@ def load_system(
     label : str or int, optional
         The column of classes.
     premium : str or int, optional
-        The column of premiums. Give at most one of `premium`, `discount` and `loading`.
+        The column of premiums. It excludes `discount` and `loading`, which may go together.
     discount : str or int, optional
         A column of percentages that are taken off 100.
     loading : str or int, optional
@@ -105,8 +105,8 @@ def load_system(
     Raises
     ------
     ValueError
-        If the table is faulty or can be read in two ways. The message names the place, and any
-        option that would decide.
+        If the table is faulty or can be read in two ways. The message names the cause and
+        its place.
 
     Warns
     -----
@@ -179,7 +179,7 @@ def from_frame(
     label : str or int, optional
         The column of classes.
     premium : str or int, optional
-        The column of premiums. Give at most one of `premium`, `discount` and `loading`.
+        The column of premiums. It excludes `discount` and `loading`, which may go together.
     discount : str or int, optional
         A column of percentages that are taken off 100.
     loading : str or int, optional
@@ -204,8 +204,8 @@ def from_frame(
     Raises
     ------
     ValueError
-        If the table is faulty or can be read in two ways. The message names the place, and any
-        option that would decide.
+        If the table is faulty or can be read in two ways. The message names the cause and
+        its place.
 
     Warns
     -----
@@ -324,33 +324,40 @@ def _nearest(name: str) -> str:
 
 
 _YES = {"yes", "y", "x", "true", "1", "*", "entry", "start", "\u2713", "ja", "oui", "wahr", "vrai"}
-_NO = {"", "no", "n", "false", "0", "-", "nein", "non", "falsch", "faux"}
+_NO = {"", "no", "n", "na", "false", "0", "-", "nein", "non", "falsch", "faux"}
+_AMOUNTS = "premium", "discount"
 _SUM_TOLERANCE = 0.02  # of a row of printed probabilities
 
 
 def parse(sheet: Sheet, name: str, options: Options, entry: str | int | None = None) -> System:
     """Return the system in a sheet, with the account of its reading."""
     with naming_file(sheet.source):
-        return _build_system(Table(sheet, options.label), name, options, entry)
+        return _build_system(Table(sheet, options), name, options, entry)
 
 
 def _build_system(table: Table, name: str, options: Options, entry: str | int | None) -> System:
     _refuse_transposed(table)
     _refuse_probabilities(table)
     columns = choose_columns(table, options)
-    amount = columns.amount
-    rules = columns.rules
-    _keep_classes(table, columns)
+    table.keep_rows_in(columns.used() - {columns.entry, columns.tariff})
+    doubts = Unused(table, columns, options).check()
     classes = _classes(columns.label) if columns.label else list(map(str, range(len(table.rows))))
-    values, unit = premiums.read_amounts(amount, options.decimal)
+    amount = columns.amount
+    if columns.surcharge:
+        values = premiums.from_both(amount, columns.surcharge, options.decimal)
+        unit = ""
+    else:
+        values, unit = premiums.read_amounts(amount, options.decimal)
     listed = _listed_rules(columns, classes)
-    moves.check_rules(table, rules, listed, values, options)
-    kind = columns.kind
+    moves.check_rules(table, columns.rules, listed, values, options)
+    effect = moves.effect_of_a_claim(listed, values, options)
+    reversible = moves.is_reversible(columns.rules, listed, values)
+    kind = columns.kind or premiums.evident_kind(amount, values, unit, effect, reversible)
     if kind is None:
-        effect = moves.effect_of_a_claim(listed, values, options)
-        reversible = moves.is_reversible(rules, listed, values)
-        kind = premiums.guess_kind(amount, values, unit, effect, reversible)
-    scale = premiums.to_premiums(amount, values, unit, kind, named=options.premium is not None)
+        uses_all_rules = not (doubts or options.after or columns.rules.first is None)
+        raise _unknown_kind(amount, values, effect if uses_all_rules else 0)
+    named = options.premium is not None
+    scale = values if columns.surcharge else premiums.to_premiums(amount, values, unit, kind, named)
     transitions = moves.complete_rules(table, listed, scale, options)
     marked = _entry(columns.entry, classes) if columns.entry else None
     tariff = _labels(columns.tariff, "tariff class") if columns.tariff else None
@@ -359,21 +366,33 @@ def _build_system(table: Table, name: str, options: Options, entry: str | int | 
         system = System(classes, scale, transitions, entry, name=name, tariff_classes=tariff)
     except ValueError as error:
         raise Refusal(str(error)) from None
-    reading = account.describe_reading(system, table, columns, kind, options)
+    reading = account.describe_reading(system, table, columns, kind, options, doubts)
     # `reading` is no argument of System, so that a changed copy does not claim to come from a file.
     object.__setattr__(system, "reading", reading)
     return system
 
 
+def _unknown_kind(amount: Column, values: Floats, effect: int) -> Refusal:
+    """Refuse numbers of an unknown kind. Propose an option if no other makes a claim cost money."""
+    cause = f"column {amount.number} may hold premiums, discounts, or loadings to add to 100"
+    if (effect < 0 and values.max() < 100) or (effect > 0 and values.min() < 0):
+        remedy = {"discount" if effect < 0 else "loading": f"#{amount.number}"}
+        return amount.table.refusal(cause, None, **remedy)
+    return amount.table.refusal(f"{cause}; name it with the premium, discount or loading option")
+
+
 def _refuse_transposed(table: Table) -> None:
-    """Refuse a table whose rows, and not its columns, are headed as classes and premiums."""
-
-    def heads_both(roles: set[str | None]) -> bool:
-        return bool(roles.intersection(LABEL_ROLES) and roles & {"premium", "discount"})
-
-    of_rows = {header_role(cell) for row in table.sheet.rows for cell in row.filled()[:1]}
-    if heads_both(of_rows) and not heads_both({column.role for column in table.columns}):
-        raise Refusal("the classes run across the page; transpose the table, to give each a row")
+    """Refuse a table that has a row of classes and a row of premiums."""
+    top, *below = [row.filled() for row in table.sheet.rows if row.filled()[1:]] or [[""]]
+    headed = any(header_role(row[0]) in _AMOUNTS for row in below)
+    # The first cell of a row may be its heading. Rows of rules repeat the labels of the top row.
+    others = [set(row[1:]) for row in below if not set(top).issuperset(row[1:])]
+    priced = len(others) == 1 < len(others[0]) and all(map(is_number, others[0]))
+    may_be_labels = below[1:] or counts_rows(top) or not any(c[:1].isdigit() for c in top)
+    across = headed and header_role(top[0]) in LABEL_ROLES
+    across |= bool(priced and may_be_labels and others[0].isdisjoint(top))
+    if across and not any(header_role(cell) in _AMOUNTS for cell in top):
+        raise table.refusal("the classes run across the page; transpose the table")
 
 
 def _refuse_probabilities(table: Table) -> None:
@@ -387,22 +406,7 @@ def _refuse_probabilities(table: Table) -> None:
     except ValueError:
         return
     if (square >= 0).all() and np.allclose(square.sum(axis=0), 1, atol=_SUM_TOLERANCE):
-        raise table.refusal(
-            "these are transition probabilities, which hold for one claim frequency only",
-            "What is needed instead is a row for each class, with its premium and the next class "
-            "after 0, 1, ... claims: class, premium, after_0, after_1, ...",
-        )
-
-
-def _keep_classes(table: Table, columns: Columns) -> None:
-    """Pass over rows that hold only notes or units."""
-    own = [column.cells for column in columns.used() - {columns.entry, columns.tariff}]
-    rows = map("".join, zip(*own, strict=True))
-    table.keep([i for i, row in enumerate(rows) if re.search(r"\w", row)])
-    if len(table.rows) > MAX_BUILT_STATES:
-        raise table.error(
-            f"past the limit of {MAX_BUILT_STATES:,} classes", position=MAX_BUILT_STATES
-        )
+        raise table.refusal("these are transition probabilities, which hold for one frequency only")
 
 
 def _labels(column: Column, what: str) -> list[str]:
@@ -435,10 +439,7 @@ def _listed_rules(columns: Columns, classes: Sequence[str]) -> Integers:
         cell = column.cells[position]
         if cell in by_cell:
             return by_cell[cell]
-        for name in (
-            cell_text(column.required(position, "next class")),
-            cell_label(cell),
-        ):
+        for name in cell_text(column.required(position, "next class")), cell_label(cell):
             if name in by_label:
                 return by_cell.setdefault(cell, by_label[name])
         hint = did_you_mean(name[:100], classes) or f"; the classes are {format_list(classes):.200}"

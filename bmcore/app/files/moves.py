@@ -10,9 +10,9 @@ import numpy as np
 
 from ...common.checks import Floats, Integers, format_list
 from ...systems.system import System
-from .columns import Rules
-from .layout import Table, option_names
-from .options import Name, Options
+from .columns import LIST_THE_RULES, Rules
+from .layout import Table
+from .options import Options
 
 
 def drift(targets: Integers, values: Floats) -> int:
@@ -27,49 +27,32 @@ def effect_of_a_claim(listed: Integers, values: Floats, options: Options) -> int
     return -drift(listed[:, 0], values) if listed.size else 0
 
 
-def _starts_claim_free(listed: Integers, values: Floats) -> bool:
-    """Say whether the first column leads one way and the last the other."""
-    return drift(listed[:, 0], values) * drift(listed[:, -1], values) < 0
-
-
 def check_rules(
     table: Table, rules: Rules, listed: Integers, values: Floats, options: Options
 ) -> None:
     """Refuse rules that are incomplete, given twice, or not in the order of their claims."""
     count = len(rules.columns)
     if not count and options.up is None:
-        raise table.refusal(
-            "the rules are missing: no column holds the next class",
-            "If a claim-free year gains one row, and each claim loses a fixed number of rows or "
-            "all of them ('top'), give that number, for example with",
-            up=2,
-        )
+        advice = "if each claim loses so many rows, or all ('top'), say so with the up option"
+        raise table.refusal(f"the rules are missing: no column holds the next class; {advice}")
     if options.up is not None:
         if count > (options.down is None) or rules.first:
             raise table.refusal("the table has rules of its own, so leave out the up option")
         return
     if rules.by_place and not _in_order(table, rules, listed, values):
-        raise table.refusal(
-            "the headers do not give the numbers of claims, and the order of the columns that "
-            "look like classes does not either",
-            "List those for 0, 1, ... claims, and no others, for example with",
-            after=_likeliest_order(rules, listed, values),
-        )
-    has_claim_free = _starts_claim_free(listed, values) if rules.first is None else not rules.first
+        cause = "neither the headers nor the order of the columns give the numbers of claims"
+        raise table.refusal(f"{cause}; {LIST_THE_RULES}")
+    opposite_ends = drift(listed[:, 0], values) * drift(listed[:, -1], values) < 0
+    has_claim_free = opposite_ends if rules.first is None else not rules.first
     if has_claim_free and options.down is not None:
         raise table.refusal("the table has a claim-free column, so leave out the down option")
     if not has_claim_free and options.down is None:
-        if _starts_claim_free(listed, values):
-            advice = "If one of them is for no claims, list the columns from that one on, as in"
-            order = _likeliest_order(rules, listed, values)
-            raise table.refusal("no column 'after_0'", advice, after=order)
-        advice = "Say how many rows a claim-free year gains, for example with"
-        raise table.refusal("no column 'after_0': the claim-free move is missing", advice, down=1)
+        advice = "if the table has none, say with the down option how many rows such a year gains"
+        raise table.refusal(f"no column 'after_0' was found for a claim-free year; {advice}")
     if rules.first not in (None, 0, 1):
         raise table.refusal("no column 'after_1'")
     if count == 1 and has_claim_free and not any(n.or_more for n in rules.columns[0].claims):
-        advice = "Say how many rows each claim loses, or 'top', for example with"
-        raise table.refusal("no column 'after_1'", advice, up=2)
+        raise table.refusal("no column 'after_1'; give the rows lost by a claim with the up option")
 
 
 def _in_order(table: Table, rules: Rules, listed: Integers, values: Floats) -> bool:
@@ -96,13 +79,6 @@ def _distances(listed: Integers, values: Floats) -> Integers:
     """Return how many steps of the scale each column moves the classes, in all."""
     ranks = np.unique(values, return_inverse=True)[1]
     return np.abs(ranks[listed] - ranks[:, None]).sum(axis=0)
-
-
-def _likeliest_order(rules: Rules, listed: Integers, values: Floats) -> list[Name]:
-    """Order the columns by where they lead, from the end that moves the classes less far."""
-    order = np.argsort(values[listed].sum(axis=0), kind="stable")
-    first, last = _distances(listed, values)[order[[0, -1]]]
-    return option_names([rules.columns[c] for c in (order if first <= last else order[::-1])])
 
 
 def complete_rules(table: Table, listed: Integers, premiums: Floats, options: Options) -> Integers:

@@ -27,8 +27,8 @@ class Options:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
-        if len(self.amounts) > 1:
-            raise ValueError(f"give only one of {' and '.join(self.amounts)}")
+        if self.premium is not None and len(self.amounts) > 1:
+            raise ValueError(f"give only one of premium and {list(self.amounts)[1]}")
         if self.after is not None and not (isinstance(self.after, list | tuple) and self.after):
             raise ValueError(
                 f"after must be a list of columns, for 0, 1, ... claims, not {self.after!r:.60}"
@@ -42,7 +42,7 @@ class Options:
 
     @property
     def amounts(self) -> dict[str, Name]:
-        """The column of premiums, discounts or loadings that was named, under its kind."""
+        """The columns of premiums, discounts or loadings that were named, under their kinds."""
         named = {"premium": self.premium, "discount": self.discount, "loading": self.loading}
         return {kind: name for kind, name in named.items() if name is not None}
 
@@ -54,7 +54,8 @@ class Refusal(ValueError):
         self.cause = cause
         self.place = place
         self.remedy = remedy
-        super().__init__(self.ending_in(as_keywords(remedy)))
+        keywords = ", ".join(f"{name}={value!r}" for name, value in remedy.items())
+        super().__init__(self.ending_in(keywords))
 
     def ending_in(self, options: str) -> str:
         """Return the message, with the options spelt as given."""
@@ -72,19 +73,6 @@ def naming_file(source: str) -> Iterator[None]:
         raise Refusal(f"it cannot be read: {error.strerror}", source) from None
 
 
-def as_keywords(options: Mapping[str, Any]) -> str:
-    """Return options as they are written in Python."""
-    return ", ".join(f"{name}={value!r}" for name, value in options.items())
-
-
 def as_flags(options: Mapping[str, Any]) -> str:
     """Return options as they are written in a shell."""
-    words = []
-    for name, value in options.items():
-        words += [f"--{name}", *(value if isinstance(value, list) else [value])]
-    return shlex.join(map(str, words))
-
-
-def in_both_forms(**options: Any) -> str:
-    """Return options for a warning, which may be read in Python or in the command."""
-    return f"{as_keywords(options)} (in the command: {as_flags(options)})"
+    return " ".join(f"--{name} {shlex.quote(str(value))}" for name, value in options.items())

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...common.checks import Floats
-from .cells import MAX_UNIT_LENGTH, cell_text, parse_number, split_unit
+from .cells import MAX_UNIT_LENGTH, cell_text, is_nil, parse_number, split_unit
 from .layout import Column
 from .sheets import Number
 
@@ -19,16 +19,22 @@ _USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
 _FACTOR = re.compile("[%\u2030x\u00d7]", re.IGNORECASE)
 _THREE_DECIMALS = re.compile(r"(BHD|IQD|JOD|KWD|LYD|OMR|TND|[BJKL]\.?D|D\.?T|R\.?O)\.?|\u062f.*")
 _MONEY = re.compile(r"[$\xa3\xa5\u20a0-\u20bf]|\b(eur|euros?|usd|gbp|chf)\b", re.IGNORECASE)
+_NO_CLAIM = re.compile(r"\bNC[DB]\b")  # no-claim discount, or bonus
 _DIGITS = 10  # kept in 100 less a discount, so that 100 - 66.6 is 33.4
 _MIN_PERCENTAGE = 5  # a largest loading of 1.5 may be 150%, but one of 15 is 15%
 
 
-def read_amounts(column: Column, decimal: str | None) -> tuple[Floats, str]:
-    """Return the numbers, and their unit, which may stand in the header. "85%" is 85."""
+def read_amounts(column: Column, decimal: str | None, paired: bool = False) -> tuple[Floats, str]:
+    """Return the numbers, and their unit, which may stand in the header. "85%" is 85.
+
+    "Nil" and a dash are 0. So is a blank, if the column is `paired` with another.
+    """
     cells = column.cells
-    digits, units = zip(*(_parts(column, i) for i in range(len(cells))), strict=True)
+    digits, units = zip(*(_parts(column, i, paired) for i in range(len(cells))), strict=True)
+    # In a cell that was stored as a number, the point is beyond doubt.
+    marks = ["." if isinstance(cell, Number) else decimal for cell in cells]
     point, comma = (
-        np.array([_value(*pair, decimal or mark) for pair in zip(cells, digits, strict=True)])
+        np.array([parse_number(text, own or mark) for text, own in zip(digits, marks, strict=True)])
         for mark in ".,"
     )
     for i in np.flatnonzero(~np.isfinite(np.fmin(point, comma))):
@@ -48,16 +54,14 @@ def read_amounts(column: Column, decimal: str | None) -> tuple[Floats, str]:
     return values, max(units) or (in_header[0] if in_header else "")
 
 
-def _parts(column: Column, position: int) -> tuple[str, str]:
+def _parts(column: Column, position: int, paired: bool) -> tuple[str, str]:
+    if is_nil(column.cells[position]) or (paired and not column.cells[position]):
+        return "0", ""
     cell = column.required(position, "premium")
     parts = split_unit(cell)
     if not parts:
         raise column.error(f"the premium {cell!r:.40} is not a number", position)
     return parts
-
-
-def _value(cell: str, digits: str, mark: str) -> float:
-    return parse_number(digits, "." if isinstance(cell, Number) else mark)
 
 
 def _resolve_decimal_mark(column: Column, point: Floats, comma: Floats, unit: str) -> Floats:
@@ -74,12 +78,8 @@ def _resolve_decimal_mark(column: Column, point: Floats, comma: Floats, unit: st
             return decimals
     i = int(doubtful.argmax())
     low, high = sorted([point[i], comma[i]])
-    raise column.error(
-        f"the premium {column.cells[i]!r} may be {low:g} or {high:g}; "
-        f"say which mark is the decimal one. For {high:g}, add",
-        i,
-        decimal="," if large[i] else ".",
-    )
+    cause = f"the premium {column.cells[i]!r} may be {low:g} or {high:g}"
+    raise column.error(f"{cause}; say with the decimal option which mark is the decimal one", i)
 
 
 def _check_units(column: Column, units: Sequence[str], values: Floats) -> None:
@@ -103,37 +103,29 @@ def _check_units(column: Column, units: Sequence[str], values: Floats) -> None:
             raise column.error(cause, i)
 
 
-def guess_kind(column: Column, values: Floats, unit: str, effect: int, reversible: bool) -> str:
+def evident_kind(
+    column: Column, values: Floats, unit: str, effect: int, reversible: bool
+) -> str | None:
     """Tell premiums, on which a claim has an `effect` of 1, from discounts, where it is -1.
 
-    If the order of the rules is `reversible`, so is that effect.
+    If the order of the rules is `reversible`, so is that effect. None means that nothing tells.
     """
-    below_base = _MIN_PERCENTAGE <= values.max() < 100
-    either = reversible and below_base and values.min() > 0
-    if effect > 0 and values.min() > 0 and not either:
+    if reversible and _MIN_PERCENTAGE <= values.max() < 100 and values.min() > 0:
+        return None
+    if effect > 0 and values.min() > 0:
         return "premium"
-    if effect < 0 and unit == "%" and values.max() < 100 and not either:
-        return "discount"
-    likeliest = "discount" if effect < 0 or (below_base and not effect) else "premium"
-    if values.min() <= 0:
-        signed = any(map(_has_plus, column.cells))
-        likeliest = "loading" if effect > 0 or (signed and not effect) else "discount"
-    raise column.table.refusal(
-        f"column {column.number} may hold premiums, discounts, or loadings to add to 100",
-        f"Name it with the premium, discount or loading option; for {likeliest}s, add",
-        **{likeliest: column.name},
-    )
+    falls = effect < 0 or (not effect and not values.min() and _NO_CLAIM.search(column.title))
+    return "discount" if falls and unit == "%" and values.max() < 100 else None
 
 
 def to_premiums(column: Column, values: Floats, unit: str, kind: str, named: bool) -> Floats:
     """Return the premiums; those from discounts or loadings are on a base of 100."""
     if kind == "premium":
         for i, cell in enumerate(column.cells):
-            if values[i] < 0 or (_has_plus(cell) and not named):
+            signed = cell_text(cell).startswith("+") and not named
+            if values[i] < 0 or signed or is_nil(cell):
                 cause = f"a premium is a number of at least 0 without a sign, not {cell!r:.40}"
-                use = "replace the premium option with" if named else "add"
-                advice = f"If these are percentages to add to 100, {use}"
-                raise column.table.refusal(cause, advice, column, i, loading=column.name)
+                raise column.error(f"{cause}; percentages need the discount or loading option", i)
         return values
     if unit not in ("", "%"):
         raise column.error(f"a {kind} must be a percentage, not an amount in {unit!r}")
@@ -147,5 +139,12 @@ def to_premiums(column: Column, values: Floats, unit: str, kind: str, named: boo
     return premiums
 
 
-def _has_plus(cell: str) -> bool:
-    return cell_text(cell).startswith("+")
+def from_both(discount: Column, surcharge: Column, decimal: str | None) -> Floats:
+    """Return the premiums from a column of discounts and a column of surcharges."""
+    lowered = to_premiums(discount, *read_amounts(discount, decimal, True), "discount", True)
+    raised = to_premiums(surcharge, *read_amounts(surcharge, decimal, True), "loading", True)
+    for i, cells in enumerate(zip(discount.cells, surcharge.cells, strict=True)):
+        if not any(cells) or 100 not in (lowered[i], raised[i]) or lowered[i] > raised[i]:
+            cause = "a class needs a discount or a surcharge, not both, and with no minus sign"
+            raise discount.error(f"{cause}; write 0 for neither", i)
+    return np.where(raised == 100, lowered, raised)

@@ -86,24 +86,13 @@ def test_a_mistake_gets_one_line_and_status_2(run, line, message):
     assert message in error
 
 
-@pytest.mark.parametrize(
-    ("name", "premiums"),
-    [
-        ("two_covers.tsv", [55, 70, 100, 140]),
-        ("signed_loadings.csv", [100, 125, 150]),
-        ("polish_no_claim_free.csv", [200, 140, 100, 85, 70]),
-        ("discounts_only.csv", [100, 80, 65, 50]),
-    ],
-)
-def test_the_flags_in_a_refusal_can_be_pasted(run, name, premiums):
-    line = f"report {shlex.quote(str(INPUTS / name))} --json"
-    status, out, error = run(line)
+def test_the_flag_in_a_refusal_can_be_pasted(run):
+    with open("own.csv", "w") as file:
+        file.write("Trede;Korting;0;1+\nA;30;A;B\nB;0;A;B\n")
+    status, _, error = run("report own.csv --json")
     assert status == 2 and "The columns are 1 (" in error
-    for _ in range(2):
-        if status:
-            line += error[error.index(" --") :]
-            status, out, error = run(line)
-    assert [row["premium"] for row in json.loads(out)["states"]] == premiums
+    _, out, _ = run("report own.csv --json" + error[error.index(" --") :])
+    assert [row["premium"] for row in json.loads(out)["states"]] == [70, 100]
 
 
 def test_out_does_not_overwrite_the_system_under_another_name(run):
@@ -126,7 +115,7 @@ def test_a_command_with_a_premium_of_its_own():
     parser.add_argument("--premium", type=float)
     add_system_options(parser, premium_is_taken=True)
     line = [str(INPUTS / "two_covers.tsv"), "--premium", "640", "--after", "4", "6"]
-    with pytest.raises(ValueError, match="--premium-column 'Beitragssatz Haftpflicht'"):
+    with pytest.raises(ValueError, match="not clear which column holds the premiums"):
         system_from(parser.parse_args(line))
     assert system_from(parser.parse_args([*line, "--premium-column", "3"])).premiums[0] == 50
 

@@ -48,6 +48,8 @@ READ = {
     "currency_dot.csv": ([950, 1200], TWO),
     "multiplier_x.csv": ([1, 1.125], TWO),
     "lakh.csv": ([95_000, 120_000], TWO),
+    "written_by_r.csv": ([80, 100], TWO),
+    "Stufe;Rabatt;ohne;mit / A;50%;A;C / B;30%;A;C / C;Nil;B;C": ([50, 70, 100], TOP),
     "merged.xlsx": ([70, 85, 100], TOP),
     "fill.xlsx": ([70, 85, 100], TOP),
     "strict.xlsx": ([70, 85, 100], TOP),
@@ -126,7 +128,7 @@ ASKED = [
         TOP,
     ),
     (
-        "Degré;Taux;Années;sans;avec / 0;60;2;0;2 / 1;80;1;0;2 / 2;100;0;1;2",
+        "Degré;Taux;sans;avec;Années / 0;60;0;2;2 / 1;80;0;2;1 / 2;100;1;2;0",
         {"label": "Degré"},
         [60, 80, 100],
         TOP,
@@ -174,26 +176,23 @@ ASKED = [
 
 
 @pytest.mark.parametrize(("table", "options", "premiums", "moves"), ASKED, ids=range(len(ASKED)))
-def test_a_refusal_lists_the_columns_and_ends_in_the_option(load, table, options, premiums, moves):
-    given = {}
-    for _ in options:
-        with pytest.raises(ValueError, match=r"The columns are 1") as refusal:
-            load(table, **given)
-        given |= eval(f"dict({re.search(r'[a-z]+=.*', str(refusal.value))[0]})")
-    assert given == options
-    assert content(load(table, **given)) == (premiums, moves)
+def test_a_table_in_doubt_is_refused_until_options_settle_it(load, table, options, premiums, moves):
+    with pytest.raises(ValueError) as refusal:
+        load(table)
+    assert refusal.value.remedy.keys() <= options.keys()
+    assert content(load(table, **options)) == (premiums, moves)
 
 
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        ("matrix.csv", {}, "probabilities.*class, premium, after_0"),
+        ("matrix.csv", {}, "probabilities.*class,premium,after_0"),
         ("formula.xlsx", {}, "row 2, column 2 .* formula with no saved value"),
         ("formula_entry.xlsx", {}, "row 2, column 5 .* formula with no saved value"),
         ("Class,1,2,3 / Premium,60,80,100 / after 0,1,1,2", {}, "transpose"),
         ("Stufe;Satz;ohne;mit / Neu;?;A;B / A;70;A;B / B;85;A;B", {}, r"row 2, .*'\?' is not a"),
         ("Stufe;Satz;ohne;mit / A;70;A;C / B;85;A;c / C;99;B;C", {}, "unknown class 'c'"),
-        ("class,premium,0,1,2 oder mehr / A,7,A,B, / B,8,A,C,C / C,9,B,C,", {}, "class is missing"),
+        ("class,premium,0,1,2 oder mehr / A,7,A,B, / B,8,A,C,C / C,9,B,C,", {}, "5 .* like rules"),
         ("class,premium,0,1,before / A,7,A,C,A / B,8,A,C,A / C,9,B,C,B", {}, "order of the col"),
         ("Stufe;Satz;ohne;1 Schaden;2 Schäden / A;70;A;B; / B;85;A;B;", {}, "class is missing"),
         ("Stufe;Satz;ohne;mit / ;70;A;C / A;85;A;C / C;99;A;C", {}, "row 2, .* class is missing"),
@@ -203,9 +202,9 @@ def test_a_refusal_lists_the_columns_and_ends_in_the_option(load, table, options
         ("Stufe;Satz;ohne;1 Unfall;2 Unfälle / A;70;A;B;b / B;85;A;B;b", {}, "unknown class 'b'"),
         ("Stufe;Satz;0 kár;1 kár / 1;70;1;\u041c / M;85;1;\u041c", {}, "another alphabet"),
         ("Stufe;Satz;mit;ohne / A;30%;B;A / B;50%;C;A / C;90%;C;B", {}, "premiums, discounts, or"),
-        ("class,premium,0,1,3 / A,7,A,A,B / B,9,A,B,B", {}, r"'after_2'.*after=\['#3', 4, 4, 5\]"),
+        ("class,premium,0,1,3 / A,7,A,A,B / B,9,A,B,B", {}, "'after_2'.* repeat one"),
         ("class,x,0,1 / A,0,A,B / B,1.5,A,B", {"loading": "x"}, "percentages or fractions"),
-        ("class,premium,0 / A,7,A / B,9,A", {}, "no column 'after_1'.*up=2"),
+        ("class,premium,0 / A,7,A / B,9,A", {}, "no column 'after_1'.*the up option"),
         ("class,premium,2,3 / A,7,B,B / B,9,B,B", {"down": 1}, "no column 'after_1'"),
         ("german_claims.csv", {"up": 1}, "leave out the up option"),
         ("german_claims.csv", {"down": 1}, "leave out the down option"),
@@ -224,19 +223,19 @@ def test_refusals(load, table, options, message):
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        ("discount_as_premium.csv", {}, r"claim lowers .* discount='Premium \(discount %\)'"),
+        ("discount_as_premium.csv", {}, "claim lowers .* discounts"),
         ("discount_column.csv", {"premium": 2}, "claim lowers"),
         ("discounts_only.csv", {"premium": 2, "up": 1}, "pays nothing"),
         ("Years,NCB / 1,20% / 2,25%", {"premium": 2, "up": 1}, "as much as 100%"),
-        ("class,discount,0,1 / A,-30%,A,B / B,0%,A,B", {}, "loading='discount'"),
-        ("polish_no_claim_free.csv", {"after": [3, 4, 5]}, "down=1"),
-        ("class,premium,Schaden / A,7,C / B,8,C / C,9,C", {"up": "top"}, "down=1"),
+        ("class,discount,0,1 / A,-30%,A,B / B,0%,A,B", {}, "claim lowers .* loadings"),
+        ("polish_no_claim_free.csv", {"after": [3, 4, 5]}, "may be for one claim"),
+        ("class,premium,Schaden / A,7,C / B,8,C / C,9,C", {"up": "top"}, "may be for one claim"),
         ("class,premium,meer,1,0 / A,7,B,B,A / B,9,B,B,A", {}, r"3 \('meer'\) looks like rules"),
         ("class,premium,0,1,2 Schäden / A,7,A,B,b / B,9,A,B,b", {}, "5 .* looks like rules"),
         ("class,premium,0,1,Group / 1,7,1,2,3 / 2,8,1,3,3 / 3,9,2,3,3", {}, "no number of claims"),
-        ("class,discount / A,0% / B,-10% / C,-25%", {"up": 2}, "surcharges.*loading='discount'"),
-        ("class,premium,mit,ohne / A,7,B,A / B,8,C,A / C,9,C,B", {}, r"after=\['ohne', 'mit'\]"),
-        ("C,120,B,B / class,premium,0,1 / A,7,A,B / B,9,A,B", {}, r"1 \('C'\)"),
+        ("class,discount / A,0% / B,-10% / C,-25%", {"up": 2}, "read as surcharges"),
+        ("class,premium,mit,ohne / A,7,B,A / B,8,C,A / C,9,C,B", {}, "reverse order"),
+        ("# C,120,B,B / class,premium,0,1 / A,7,A,B / B,9,A,B", {}, r"1 \('# C'\)"),
         (
             "class,premium,0,1 / 1 year on,7,1 year on,B / B,9,1 year on,B / 2 years on",
             {},
@@ -263,6 +262,34 @@ def test_the_account_names_what_was_used_and_what_was_not(load):
         "Rows passed over: 1 ('Tarief'), 5 ('Bron: wij').",
     )
     assert system == bm.System("21", [60, 100], TWO)
+
+
+@pytest.mark.parametrize("nothing", ["Nil", "NIL", "-", "\N{EM DASH}"])
+def test_nil_or_a_dash_is_no_discount(load, nothing):
+    table = (INPUTS / "first_discount_nil.csv").read_text().replace("Nil", nothing)
+    assert load(table.replace("\n", " / "), up=2).premiums.tolist() == [100, 70, 60, 50, 40]
+
+
+def test_discounts_beside_surcharges(load):
+    system = load("discount_and_loading.csv", discount=2, loading=3, up=1)
+    assert system == bm.System("54321", [75, 90, 100, 130, 170], system.transitions)
+    assert "plus the loadings in column 3" in system.reading[2]
+    for cells in "10;30", ";", "-10;", ";-10":
+        with pytest.raises(ValueError, match=r"row 3, .* a discount or a surcharge"):
+            load(f"Step;Bonus;Malus / A;25; / B;{cells} / C;;70", discount=2, loading=3, up=1)
+
+
+def test_the_entry_column_as_r_writes_it(load):
+    assert load("written_by_r.csv").entry == "high"
+
+
+def test_merged_cells_under_a_merged_header(load):
+    system = load("merged_header.xlsx", label=1, premium=2, after=[4, 6])
+    assert content(system) == ([60, 80, 100, 150], [[0, 3], [0, 3], [1, 3], [2, 3]])
+
+
+def test_more_than_two_claims_without_a_claim_free_column(load):
+    assert load("more_than_two.csv", down=1).transitions[-1].tolist() == [4, 3, 2, 1]
 
 
 def test_either_cover_by_header_or_number(load):
