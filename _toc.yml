@@ -67,6 +67,7 @@ parts:
     chapters:
       - file: book/calculator
       - file: book/reference/record
+      - file: book/reference/textbooks
       - file: book/reference/notation
       - file: book/reference/glossary
       - file: book/reference/running

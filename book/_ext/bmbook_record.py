@@ -36,7 +36,7 @@ class Errata(SphinxDirective):
         totals = ledger.totals()
         sources = totals.index[totals["kind"] == self.arguments[0]]
         ordered = sorted(sources, key=_year)
-        text = "\n\n".join(_source(source, self.env.docname) for source in ordered)
+        text = "\n\n".join(_source(source) for source in ordered)
         return self.parse_text_to_nodes(text, allow_section_headings=True)
 
 
@@ -46,15 +46,14 @@ def _year(source: str) -> str:
     return year[0] if year else "undated"
 
 
-def _source(source: str, page: str) -> str:
+def _source(source: str) -> str:
     """Return a source's section: the errata that move numbers first, and then the rest."""
     about = ledger.describe(source)
-    chapter = f"book/{about['chapter']}"
-    link = "" if chapter == page else f" See {{doc}}`/{chapter}`."
+    link = f"Every number stands beside ours in {{doc}}`/book/{about['page']}`."
     errata = sorted(about["erratum"], key=lambda erratum: erratum["kind"] != "number")
     parts = [
         f"### {about['title']}",
-        f"{about['evidence'].strip()} Source: {{cite:t}}`{about['cite']}`.{link}",
+        f"{about['evidence'].strip()} Source: {{cite:t}}`{about['cite']}`. {link}",
         *(_erratum(source, erratum) for erratum in errata),
     ]
     return "\n\n".join(parts)

@@ -12,9 +12,10 @@ from __future__ import annotations
 
 import csv
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from fnmatch import fnmatchcase
 from functools import cache
 from html import escape
 from typing import Any
@@ -131,8 +132,21 @@ def moved(source: str, erratum: Mapping[str, Any]) -> list[Row]:
     return [row for row in rows(source) if row.status == status and row.exhibit in exhibits]
 
 
+def places(source: str, exhibit: str) -> list[str]:
+    """Return where an exhibit stands in its source, such as "Table 3".
+
+    The source's table `places` maps each place to the names of its exhibits, in which `*` stands
+    for any text.
+    """
+    found = []
+    for place, patterns in describe(source).get("places", {}).items():
+        if any(fnmatchcase(exhibit, pattern) for pattern in patterns):
+            found.append(place)
+    return found
+
+
 def describe(source: str) -> dict[str, Any]:
-    """Return the title, kind, chapter, evidence and errata of a source.
+    """Return the title, kind, pages in the book, evidence and errata of a source.
 
     A source is a paper or a book. An exhibit is one of its tables or passages, and an item is one
     number in it.
@@ -293,7 +307,7 @@ def _compare_one(source: str, exhibit: str, values: Any) -> Table:
         index=[row.item for row, _ in pairs],
         columns=["printed", "computed", "status"],
     )
-    caption = f"{describe(source)['title']}: {exhibit}.{_legend(pairs)}"
+    caption = f"{exhibit}. From {_origin(source, [exhibit])}.{_legend(pairs)}"
     return captioned_table(cells, cells, caption)
 
 
@@ -309,9 +323,18 @@ def _compare_side_by_side(source: str, exhibits: Mapping[str, Any]) -> Table:
             cells[name] = {row.item: make_cell(row, value) for row, value in column}
         return pd.DataFrame(cells).fillna("")
 
-    title = describe(source)["title"]
-    caption = f"{title}. Each cell has the printed number above the computed one.{_legend(pairs)}"
+    layout = "Each cell has the printed number above the computed one."
+    caption = f"From {_origin(source, exhibits)}. {layout}{_legend(pairs)}"
     return captioned_table(grid(_stacked), grid(_on_one_line), caption)
+
+
+def _origin(source: str, exhibits: Iterable[str]) -> str:
+    """Return the title of a source, and the places in it where the exhibits stand."""
+    found = [place for exhibit in exhibits for place in places(source, exhibit)]
+    title = describe(source)["title"]
+    if not found:
+        return title
+    return f"{title}, {' and '.join(dict.fromkeys(found))}"
 
 
 def _legend(pairs: list[tuple[Row, float]]) -> str:
