@@ -143,10 +143,10 @@ def test_the_reconstruction_rises_with_the_frequency(numbers, more):
 
 @pytest.mark.parametrize("r", [0.05, 0.02])
 def test_the_thresholds_and_the_values_of_table_3_run_opposite_ways(page, numbers, r):
-    V, x = numbers.printed("V", r), numbers.printed("threshold", r)
+    V, x = numbers.printed("V", r), numbers.printed("threshold by class", r)
     assert_allclose(x, page.threshold(V[::-1]), atol=1)
     assert np.abs(x[::-1] - page.threshold(V[::-1])).max() > 50
-    assert_allclose(numbers.printed("losses withheld", r), page.losses.cdf(x), atol=0.001)
+    assert_allclose(numbers.printed("withheld by class", r), page.losses.cdf(x), atol=0.001)
     assert_allclose(numbers.printed_thresholds(r), x, atol=0.55)
 
 
@@ -167,13 +167,21 @@ def test_the_two_bounds_on_the_values(page, r, mean):
     assert V.min() >= (70 * (1 + r) - page.q * mean * np.expm1(-30 / mean)) / r
 
 
-def test_the_released_exhibits_of_table_3_keep_their_meaning(page):
+@pytest.mark.parametrize("r", [0.05, 0.02])
+def test_the_released_exhibits_of_table_3_keep_their_meaning(numbers, r):
     """They list the rows from the lowest premium, and take our values from the best class."""
-    exhibit = "Table 3, threshold, r = 5%"
-    assert ledger.printed("charpentier", exhibit).tolist() == [27, 54, 74, 84, 84]
-    ledger.compare("charpentier", exhibit, page.best.thresholds)
-    with pytest.raises(ValueError, match="no longer reproduces"):
-        ledger.compare("charpentier", exhibit, page.best.thresholds[::-1])
+    x = numbers.best[r].thresholds
+    for released, listed, ours in [
+        ("threshold", "threshold by class", x),
+        ("as share of premium", "percentage by class", x / numbers.b),
+        ("losses withheld", "withheld by class", numbers.losses.cdf(x)),
+    ]:
+        exhibit = f"Table 3, {released}, {numbers.rates[r]}"
+        found = ledger.printed("charpentier", exhibit).to_numpy()
+        assert (found == numbers.printed(listed, r)[::-1]).all()
+        ledger.compare("charpentier", exhibit, ours)
+        with pytest.raises(ValueError, match="no longer reproduces"):
+            ledger.compare("charpentier", exhibit, ours[::-1])
 
 
 def test_distribution_6_is_not_that_of_matrix_5(numbers):

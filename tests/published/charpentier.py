@@ -10,6 +10,8 @@ import bmcore as bm
 
 RATES = {0.05: "r = 5%", 0.02: "r = 2%"}
 SPAIN = bm.load_system("spain")
+# Table 3 prints the premiums in the opposite order to its classes, and divides by them.
+ROW_PREMIUMS = SPAIN.premiums[::-1]
 ACCIDENT = -np.expm1(-0.08)
 LOSSES = stats.expon(scale=bm.mean_premium(SPAIN, 0.08) / ACCIDENT)
 
@@ -29,9 +31,9 @@ def computed():
         found |= {
             f"Table 3, V(0), {name}": bm.present_values(SPAIN, 0, interest=r) / (1 + r),
             f"Table 3, V, {name}": best.values,
-            f"Table 3, threshold, {name}": best.thresholds,
-            f"Table 3, as share of premium, {name}": best.thresholds / SPAIN.premiums,
-            f"Table 3, losses withheld, {name}": 1 - best.reported_frequency / ACCIDENT,
+            f"Table 3, threshold by class, {name}": best.thresholds,
+            f"Table 3, percentage by class, {name}": best.thresholds / ROW_PREMIUMS,
+            f"Table 3, withheld by class, {name}": 1 - best.reported_frequency / ACCIDENT,
         }
     moves = np.take_along_axis(bm.transition_matrix(SPAIN, best.reported), SPAIN.transitions, 1)
     return found | {
@@ -55,9 +57,9 @@ def confirmed():
         mean, error = page.simulated(thresholds, r)
         found |= {
             f"Table 3, V, {name}": (mean, 4 * error),
-            f"Table 3, threshold, {name}": (thresholds, 0.005),
-            f"Table 3, as share of premium, {name}": (thresholds / SPAIN.premiums, 1e-4),
-            f"Table 3, losses withheld, {name}": (LOSSES.cdf(thresholds), 1e-5),
+            f"Table 3, threshold by class, {name}": (thresholds, 0.005),
+            f"Table 3, percentage by class, {name}": (thresholds / ROW_PREMIUMS, 1e-4),
+            f"Table 3, withheld by class, {name}": (LOSSES.cdf(thresholds), 1e-5),
         }
     claim = ACCIDENT * LOSSES.sf(thresholds)
     # Each class is fed only by claim-free years in the one before; the best also keeps its own.

@@ -13,7 +13,7 @@ from bmcore.app.publishing import ledger
 
 SEALS = {
     "bailey-simon": "b491267a7e0e656d",
-    "charpentier": "2d32a82a78436e20",
+    "charpentier": "df1ff7bcf3e442e0",
     "das-basu": "5985bbd349c43788",
     "denuit-efficiency": "925d6e210308d571",
     "denuit-norberg": "69a455f72b74cb7a",

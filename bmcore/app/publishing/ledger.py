@@ -18,6 +18,7 @@ from decimal import Decimal
 from fnmatch import fnmatchcase
 from functools import cache
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -104,9 +105,17 @@ def sources() -> list[str]:
 @cache
 def rows(source: str) -> tuple[Row, ...]:
     """Return the rows of a source."""
-    path = FOLDER / f"{one_of('source', source, sources())}.csv"
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        return tuple(Row(**cells) for cells in csv.DictReader(file))
+    return _read(FOLDER / f"{one_of('source', source, sources())}.csv")
+
+
+@cache
+def superseded(source: str) -> tuple[Row, ...]:
+    """Return the rows of released exhibits whose numbers the ledger holds in another arrangement.
+
+    Programs may still ask for these exhibits by name. They are neither listed nor counted.
+    """
+    path = FOLDER / "superseded" / f"{one_of('source', source, sources())}.csv"
+    return _read(path) if path.exists() else ()
 
 
 def paired(source: str, exhibit: str, values: Any) -> list[tuple[Row, float]]:
@@ -365,7 +374,15 @@ def _check(source: str, pairs: list[tuple[Row, float]]) -> None:
         raise ValueError(f"{source} no longer reproduces. " + "; ".join(problems))
 
 
+def _read(path: Path) -> tuple[Row, ...]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return tuple(Row(**cells) for cells in csv.DictReader(file))
+
+
 def _exhibit(source: str, exhibit: str) -> list[Row]:
+    released = [row for row in superseded(source) if row.exhibit == exhibit]
+    if released:
+        return released
     one_of("exhibit", exhibit, dict.fromkeys(row.exhibit for row in rows(source)))
     return [row for row in rows(source) if row.exhibit == exhibit]
 
