@@ -32,7 +32,7 @@ from .output import Table, captioned_table
 FOLDER = DATA / "published"
 RESULTS = ("exact", "rounding", "erratum", "illegible")
 STATUSES = (*RESULTS, "data")
-"""A row of data is an observation that nothing can recompute: it is kept, and never counted."""
+"""A row of data is an observation or estimate that we cannot recompute. It is never counted."""
 _MARKS = {
     "exact": "",
     "rounding": "\N{ALMOST EQUAL TO}",
@@ -44,7 +44,7 @@ _LEGEND = {
     "rounding": "differs by rounding in the source",
     "erratum": "does not follow from the source's model",
     "illegible": "is damaged in our copy",
-    "data": "is an observation, which nothing here checks",
+    "data": "is an observation or an estimate, which nothing here checks",
 }
 
 
