@@ -45,6 +45,8 @@ def as_floats(name: str, value: ArrayLike) -> Floats:
         if value is None or np.iscomplexobj(value):
             raise TypeError
         return np.asarray(value, dtype=float)
+    except OverflowError:  # Python's whole numbers have no bound
+        raise ValueError(f"{name} holds a number that is too large to compute with") from None
     except (TypeError, ValueError):
         raise ValueError(
             f"{name} must be a number or an array of numbers, not {value!r:.60}"

@@ -54,8 +54,13 @@ class Column:
         cells = _decode_arrow(self.cells)
         return cells if self.rows is None else cells.take(self.rows)
 
-    def numbers(self, *faults: Faults, allow_infinite: bool = False) -> Floats:
-        """Return the cells as floats, or refuse the first row that is no number or has a fault."""
+    def numbers(
+        self, *faults: Faults, allow_infinite: bool = False, advice: Mapping[str, str] | None = None
+    ) -> Floats:
+        """Return the cells as floats, or refuse the first row that is no number or has a fault.
+
+        `advice` holds the end of the message for some of the faults.
+        """
         cells = self.selected_cells()
         values = _to_floats(cells)
         tests: dict[str, Callable[[Floats], Mask]]
@@ -75,7 +80,7 @@ class Column:
             masks.update({problem: test(values) for problem, test in tests.items()})
             first = self._first(bad)
             problem = next(problem for problem, mask in masks.items() if np.ravel(mask)[first])
-            self.refuse(masks[problem], problem)
+            self.refuse(masks[problem], problem, advice=(advice or {}).get(problem, ""))
         return values
 
     def labels(self, *, allow_missing: bool = False) -> tuple[Integers, NDArray[Any]]:
@@ -112,25 +117,41 @@ class Column:
     def refuse(
         self, bad: Mask, problem: str, *, keys: Sequence[Column] = (), advice: str = ""
     ) -> None:
-        """Raise a ValueError if any of the rows to read are `bad`.
+        """Raise a ValueError that describes the `bad` rows, if there are any."""
+        message = self.describe(bad, problem, keys=keys, advice=advice)
+        if message:
+            raise ValueError(message)
+
+    def describe(
+        self, bad: Mask, problem: str, *, keys: Sequence[Column] = (), advice: str = ""
+    ) -> str:
+        """Return a message that counts the `bad` rows among those to read; empty if none is.
 
         The message shows the first bad row's cell, after its cells in the columns `keys`.
         """
         count = np.count_nonzero(bad)
         if not count:
-            return
+            return ""
         if np.ndim(self.cells) == 0:
             message = f"the rows have {problem}, with {self.name} = {self._cell_text(0)} for all"
         else:
-            first = self._first(bad)
-            position = first if self.rows is None else int(self.rows[first])
-            row = self.cells.index[[position]].tolist()[0] if is_pandas(self.cells) else position
-            shown = [f"{column.name} = {column._cell_text(position)}" for column in (*keys, self)]
             subject = "1 row has" if count == 1 else f"{count:,} rows have"
-            message = f"{subject} {problem}; the first is row {row}, with {', '.join(shown)}"
+            first = self.show_row(self.first_position(bad), keys)
+            message = f"{subject} {problem}; the first is {first}"
         if advice:
             message += f". {advice}"
-        raise ValueError(message)
+        return message
+
+    def first_position(self, bad: Mask) -> int:
+        """Return the position in the user's table of the first `bad` row among those to read."""
+        first = self._first(bad)
+        return first if self.rows is None else int(self.rows[first])
+
+    def show_row(self, position: int, keys: Sequence[Column] = ()) -> str:
+        """Name the row at a position in the table, with its cells in `keys` and in this column."""
+        row = self.cells.index[[position]].tolist()[0] if is_pandas(self.cells) else position
+        shown = [f"{column.name} = {column._cell_text(position)}" for column in (*keys, self)]
+        return f"row {row}, with {', '.join(shown)}"
 
     def _first(self, bad: Mask) -> int:
         """Return the index in `bad` of the bad row that comes first in the user's table."""

@@ -1,6 +1,8 @@
 """An insurer's records: a panel, which is a table with a row for each policy and year.
 
 `records` checks the panel and follows each policy through it, and `replay` does so under a system.
+`years` and `identifiers` read those two columns. `account` counts what the records hold, and
+`plausibility` warns of rows that look wrong.
 
 `fitted_scale` fits a scale, in these steps. `tariff` turns rating factors into a design matrix, and
 `rules` turns claim histories into levels. `search` ranks the rules, by the GLM of `regression` or

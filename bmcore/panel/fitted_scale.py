@@ -23,6 +23,8 @@ from ..common.results import Result, labelled_frame
 from ..systems.builders import ladder
 from ..systems.system import System
 from . import diagnostics
+from .account import Account
+from .plausibility import record_warnings
 from .records import Columns, Records, read_records
 from .regression import LAWS, Estimate, Regression, sum_by
 from .relativities import ENTRY_PREMIUM, Limits, Relativities, checked_limits, log_linear, monotone
@@ -33,6 +35,9 @@ from .tariff import Design, Tariff, build_design
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MAX_FITTED_YEARS = 200
+"""The most years in a fit. Every rule is followed through each, and each may get a coefficient."""
 
 
 class Specification(NamedTuple):
@@ -159,6 +164,7 @@ class FittedScale(Result):
     """The form of the relativities, which is "log-linear" or "monotone"."""
     limits: Limits | None = field(default=None, kw_only=True)
     """The lowest and the highest premium that were allowed, if there were limits."""
+    _account: Account | None = field(default=None, kw_only=True)
 
     def predict(self, panel: pd.DataFrame) -> pd.Series:
         """Return the expected claims of each row, from its policy's earlier rows alone.
@@ -184,13 +190,15 @@ class FittedScale(Result):
         Warns
         -----
         UserWarning
-            If a policy starts later than it did in the fit.
+            If a policy starts later than it did in the fit, or if rows look wrong, as in `replay`.
         """
         model = self._model
         records = read_records(panel, model.columns._replace(policies=None))
         records = records.where(records.insured)
         if not len(records.rows):
             return records.series(np.empty(0), "expected")
+        for note in record_warnings(records, model.columns):
+            warn_user(note)
         design = model.tariff.design(records)
         for factor, is_imputed in design.imputed.items():  # a price may not rest on a stand-in
             factor.refuse(records, is_imputed)
@@ -217,6 +225,19 @@ class FittedScale(Result):
 def with_exposure(records: Records) -> Records:
     """Return the rows that bear on a fit: those with some exposure and some policies."""
     return records.where(records.insured & (records.policies > 0))
+
+
+def check_years(records: Records) -> None:
+    """Refuse records with more years than a fit can follow."""
+    if not len(records.rows):
+        return
+    years = np.count_nonzero(np.bincount(records.year - records.year.min()))
+    if years > MAX_FITTED_YEARS:
+        raise ValueError(
+            f"the records have {years:,} different years, from {records.year.min()} to "
+            f"{records.year.max()}, and the limit is {MAX_FITTED_YEARS}; check that the column "
+            "holds years, and not months, days or the numbers of the rows"
+        )
 
 
 def fit_records(

@@ -9,7 +9,6 @@ began, and the policy moves once, by their total claims.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -28,7 +27,8 @@ from ..common.columns import (
     checked_frame,
     find_column,
 )
-from ..common.labels import label_text
+from .identifiers import LOST_DIGITS, TOTAL_ADVICE, has_lost_digits, is_only_total, policy_text
+from .years import read_years, refuse_far_years
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,11 +42,12 @@ _NOT_A_COUNT: Faults = {
     )
 }
 
-_WHOLE_NUMBER = re.compile(r"\s*(-?\d{1,4})(?:[.,]0+)?\s*")  # 2021, 2021.0 or 2021,00
-_FRACTION = re.compile(r"\d+[.,]\d")  # 2021.5, whereas 2021.05 may be a month
-_YEAR_IN_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(?!\d)")  # 31/12/2021 or 2021-12-31
-_COMPACT_DATE = re.compile(r"((?:19|20)\d\d)[01]\d[0-3]\d")  # 20211231
-_HALF_CENTURY = 50
+_PLACEHOLDER_ADVICE = dict.fromkeys(
+    NEGATIVE, "If it is a placeholder for an unknown value, find the value or delete the row"
+)
+_COUNT_ADVICE = _PLACEHOLDER_ADVICE | dict.fromkeys(
+    _NOT_A_COUNT, "It may be an amount of money, a total, or a placeholder for an unknown count"
+)
 
 
 class Columns(NamedTuple):
@@ -139,7 +140,7 @@ class Records:
         keys = {}
         for name in as_list(policy):
             column = find_column(self.panel, "policy", name).take(self.rows[firsts])
-            keys[name] = _policy_text(np.asarray(column.selected_cells()))
+            keys[name] = policy_text(np.asarray(column.selected_cells()))
         hashes = pd.util.hash_pandas_object(pd.DataFrame(keys), index=False, categorize=False)
         return pd.Series(self.year[firsts], hashes.to_numpy())
 
@@ -183,8 +184,9 @@ def read_records(panel: Any, columns: Columns) -> Records:
     if not keys:
         raise ValueError("policy must name at least one column")
     policy = group_codes(_policy_codes(key) for key in keys)
-    year = _read_years(find_column(panel, "year", columns.year))
-    claims = find_column(panel, "claims", columns.claims).numbers(NEGATIVE, _NOT_A_COUNT)
+    year = read_years(find_column(panel, "year", columns.year))
+    claim_column = find_column(panel, "claims", columns.claims)
+    claims = claim_column.numbers(NEGATIVE, _NOT_A_COUNT, advice=_COUNT_ADVICE)
     exposure = _read_exposure(panel, columns.exposure, claims)
     if columns.policies is None:
         policies = np.ones(len(panel))
@@ -228,78 +230,38 @@ def first_rows(groups: Integers) -> Integers:
     return rows
 
 
-def calendar_year(value: Any) -> int | None:
-    """Return the year of a whole number, a date, or a date in text; None if there is none."""
-    if hasattr(value, "year"):
-        return value.year
-    if isinstance(value, np.datetime64):
-        value = np.datetime_as_string(value)
-    text = label_text(value)
-    match = _WHOLE_NUMBER.fullmatch(text)
-    if not match and isinstance(value, str) and not _FRACTION.fullmatch(text):
-        match = _YEAR_IN_DATE.search(text)
-    if not match:
-        match = _COMPACT_DATE.fullmatch(text)
-    return int(match[1]) if match else None
-
-
 def _policy_codes(column: Column) -> Integers:
     """Number the policies, so that 7, "7", "7.0" and "7 " from different extracts are one."""
-    codes, labels = column.labels()
+    codes, labels = column.labels(allow_missing=True)
+    advice = f"{TOTAL_ADVICE}; otherwise give every row its policy's identifier"
+    column.refuse(codes < 0, "a missing value", advice=advice)
     if labels.dtype != object:  # numbers have only one spelling
         return codes
-    return group_codes([_policy_text(labels)])[codes]
-
-
-def _policy_text(labels: NDArray[Any]) -> NDArray[Any]:
-    """Return the labels of policies as text, each in one spelling."""
-    if labels.dtype.kind in "iu":  # integers need no cleaning, and str alone is much faster
-        texts = list(map(str, labels.tolist()))
-    else:
-        texts = [label if type(label) is str else label_text(label) for label in labels.tolist()]
-        texts = [text.strip().removesuffix(".0") for text in texts]
-    return np.array(texts, object)
-
-
-def _read_years(column: Column) -> Integers:
-    codes, labels = column.labels()
-    distinct = np.array([calendar_year(label) for label in labels], dtype=float)  # None is NaN
-    years = distinct[codes]
-    problem = "a year that is neither a whole number nor a date with a year of four digits"
-    column.refuse(np.isnan(years), problem)
-
-    # The years 98, 99, 00, 01 would be sorted into the wrong order.
-    has_two_digits = distinct.max() < 100
-    if has_two_digits and (np.diff(np.sort(distinct)) > _HALF_CENTURY).any():
-        problem = "a year of two digits that seems to come after 99"
-        column.refuse(years < _HALF_CENTURY, problem, advice="Give the years four digits")
-    return years.astype(np.intp)
+    return group_codes([policy_text(labels)])[codes]
 
 
 def _read_exposure(panel: pd.DataFrame, name: Hashable | None, claims: Floats) -> Floats:
     if name is None:
         return np.ones(len(panel))
-    advice = "If every row is a full year, give exposure=None"
+    advice = "If every row is a full year, give exposure=None (--exposure 1)"
     column = find_column(panel, "exposure", name, advice=advice)
-    exposure = column.numbers(NEGATIVE)
+    exposure = column.numbers(NEGATIVE, advice=_PLACEHOLDER_ADVICE)
     column.refuse((exposure == 0) & (claims > 0), "claims but no exposure")
     return exposure
 
 
 def _check_histories(insured: Records, columns: Columns, keys: list[Column]) -> None:
-    """Refuse a policy that has a year twice without `split_years`, or whose weight changes."""
+    """Refuse far years, a year twice without `split_years`, and a weight that changes."""
+    year = insured.column("year", columns.year)
+    refuse_far_years(year, insured.year)
     same_policy = np.diff(insured.policy) == 0
     later_rows = insured.rows[1:]  # the second of each pair of rows that `diff` compares
 
-    if not columns.split_years:
-        year = find_column(insured.panel, "year", columns.year).take(later_rows)
-        year.refuse(
-            same_policy & (np.diff(insured.year) == 0),
-            "a duplicate policy and year",
-            keys=keys,
-            advice="If they are parts of one year, give split_years=True (--split-years). If they "
-            "are different risks, give policy more columns, such as the vehicle",
-        )
+    is_repeat = same_policy & (np.diff(insured.year) == 0)
+    if is_repeat.any() and not columns.split_years:
+        repeats = year.take(later_rows)
+        advice = _advice_on_duplicate(keys, repeats.first_position(is_repeat))
+        repeats.refuse(is_repeat, "a duplicate policy and year", keys=keys, advice=advice)
     if columns.policies is not None:
         policies = find_column(insured.panel, "policies", columns.policies).take(later_rows)
         policies.refuse(
@@ -307,3 +269,16 @@ def _check_histories(insured: Records, columns: Columns, keys: list[Column]) -> 
             "another number of policies than the year before in the same history",
             keys=keys,
         )
+
+
+def _advice_on_duplicate(keys: list[Column], position: int) -> str:
+    """Say why the row at a position in the panel may repeat another's policy and year."""
+    labels = [key.cells.iloc[position] for key in keys]
+    if any(map(has_lost_digits, labels)):
+        return LOST_DIGITS
+    if any(is_only_total(str(label)) for label in labels):
+        return TOTAL_ADVICE
+    return (
+        "If they are parts of one year, give split_years=True (--split-years). If they are "
+        "different risks, give policy more columns, such as the vehicle"
+    )

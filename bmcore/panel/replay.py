@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.checks import Integers, format_list
+from ..common.checks import Integers, format_list, warn_user
 from ..common.columns import Names, checked_frame, has_column
 from ..common.labels import class_positions, label_text
 from ..systems.system import System, checked_system, warn_if_tariff_classes
+from .plausibility import record_warnings
 from .records import Columns, Records, read_records
 
 if TYPE_CHECKING:
@@ -63,6 +64,12 @@ def replay(
     Series
         The label of each row's class, or its state under a rule with memory, on the panel's index.
 
+    Warns
+    -----
+    UserWarning
+        Of rows that look wrong, such as a subtotal, an implausible number of claims, or an
+        identifier in two spellings.
+
     Examples
     --------
     >>> import bmcore as bm
@@ -76,7 +83,10 @@ def replay(
     is_default_exposure = isinstance(exposure, str) and exposure == "exposure"
     if is_default_exposure and not has_column(panel, exposure):
         exposure = None
-    records = read_records(panel, Columns(policy, year, claims, exposure, split_years=split_years))
+    columns = Columns(policy, year, claims, exposure, split_years=split_years)
+    records = read_records(panel, columns)
+    for note in record_warnings(records.where(records.insured), columns):
+        warn_user(note)
     held = classes_held(system, records, starting_classes(system, records, start))
     return records.series(np.array(system.classes, object)[held], "class")
 

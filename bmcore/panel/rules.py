@@ -29,6 +29,8 @@ DEEPEST_FLOOR = 20
 MAX_LEVELS = 1000
 """The farthest that a floor, a ceiling or one jump may reach from the entry."""
 MAX_RULES = 100_000
+BOUNDS = {"jumps": (1, MAX_LEVELS), "floors": (-MAX_LEVELS, 0), "ceilings": (0, MAX_LEVELS)}
+"""The lowest and the highest value that each grid may hold."""
 
 
 class Rule(NamedTuple):
@@ -51,9 +53,9 @@ class Grids(NamedTuple):
         floors = self.floors
         if floors is None:
             floors = range(-min(longest_history, DEEPEST_FLOOR), 0)
-        jumps = _checked_grid("jumps", self.jumps, 1, MAX_LEVELS)
-        floors = _checked_grid("floors", floors, -MAX_LEVELS, 0)
-        ceilings = _checked_grid("ceilings", self.ceilings, 0, MAX_LEVELS)
+        jumps = _checked_grid("jumps", self.jumps)
+        floors = _checked_grid("floors", floors)
+        ceilings = _checked_grid("ceilings", self.ceilings)
         whole_number("the number of rules", len(jumps) * len(floors) * len(ceilings), 0, MAX_RULES)
         return {"jump": jumps, "floor": floors, "ceiling": ceilings}
 
@@ -93,8 +95,10 @@ class Histories:
         return levels
 
 
-def _checked_grid(name: str, grid: Grid, lowest: int, highest: int) -> list[int]:
-    values = {whole_number(name, value, lowest, highest) for value in as_list(grid)}
+def _checked_grid(name: str, grid: Grid) -> list[int]:
+    # A range may be too long to list, and is then refused at its first value out of bounds.
+    given = grid if isinstance(grid, range) else as_list(grid)
+    values = {whole_number(name, value, *BOUNDS[name]) for value in given}
     if not values:
         raise ValueError(f"{name} must hold at least one number, not {grid!r}")
     return sorted(values, key=abs)

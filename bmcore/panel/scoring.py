@@ -33,10 +33,11 @@ from ..common.results import Result
 from ..systems.system import System
 from .diagnostics import SIGNIFICANT, drift_notes
 from .fitted_scale import FittedScale, ScaleModel
-from .records import Records, calendar_year
+from .records import Records
 from .regression import MIN_DISPERSION, Regression
 from .replay import classes_held, starting_classes, states_named
 from .tariff import Design, imputation_notes
+from .years import calendar_year
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,6 @@ missing, or that the fit has not seen, is replaced by the factor's base level or
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -22,6 +21,8 @@ from numpy.typing import NDArray
 from ..common.checks import Floats, Integers, format_list
 from ..common.columns import Mask
 from ..common.labels import label_text
+from .identifiers import bare_code
+from .plausibility import number_warnings
 from .records import Records, first_rows, group_codes
 
 if TYPE_CHECKING:
@@ -32,6 +33,10 @@ MAX_COEFFICIENTS = 2000
 """The solver inverts a dense matrix with this many rows and columns."""
 MAX_IMPUTED_SHARE = 0.05
 """The share of the rows in which one factor may be missing or unseen."""
+_MIN_POLICIES_PER_LEVEL = 2
+"""With fewer policies to a level, on average, a factor is about the same as their identifier."""
+_FEW_LEVELS = 10
+"""A factor with no more levels than this is fitted however few the policies are."""
 _COLLINEAR = 1e-9
 """A column is collinear if the earlier ones explain all but this share of its sum of squares."""
 _BLOCK_ROWS = 200_000
@@ -87,7 +92,21 @@ class Factor:
         else:
             problem = "a missing value or a level unseen in the fit"
             advice = f"The fit knows {format_list(self.levels)}"
-        column.refuse(bad, problem, advice=f"{reason}. {advice}" if reason else advice)
+        sentences = [reason, advice, self.describe_respelling(records)]
+        column.refuse(bad, problem, advice=". ".join(filter(None, sentences)))
+
+    def describe_respelling(self, records: Records) -> str:
+        """Show a row whose level is unseen only in its spelling; empty if there is none."""
+        if not self.levels:
+            return ""
+        column = records.column("factors", self.name)
+        codes, labels = column.labels(allow_missing=True)
+        known = {bare_code(level): level for level in self.levels}
+        for code, text in enumerate(map(label_text, labels)):
+            if bare_code(text) in known and text not in self.levels:
+                row = column.show_row(column.first_position(codes == code))
+                return f"In {row}, the level {known[bare_code(text)]!r} seems to be spelt otherwise"
+        return ""
 
 
 @dataclass(frozen=True)
@@ -205,6 +224,7 @@ def build_design(
             f"the factors need {len(terms):,} coefficients, and the limit is "
             f"{MAX_COEFFICIENTS:,}; {widest.name!r} alone has {len(widest.levels):,} levels"
         )
+    _refuse_identifiers(records, factors)
     design = _full_design(factors, records)
     notes = imputation_notes(records, design.imputed, "fitted rows")
     matrix = design.matrix
@@ -212,7 +232,9 @@ def build_design(
     claims_by_term = np.bincount(design.cells, records.claims) @ matrix
 
     for factor in factors:
-        notes += _spelling_notes(factor)
+        notes += (
+            _spelling_notes(records, factor) if factor.levels else _number_notes(records, factor)
+        )
     notes += _collinearity_notes(terms, kept)
     notes += _no_claims_notes(terms, claims_by_term)
     if len(kept) < len(terms):  # selecting columns copies X
@@ -240,10 +262,12 @@ def imputation_notes(records: Records, imputed: dict[Factor, Mask], what: str) -
         else:
             cause = "missing"
             stand_in = f"the mean, {factor.centre:.4g}"
-        notes.append(
+        note = (
             f"The factor {factor.name!r} is {cause} in {count:,} of the {len(is_imputed):,} "
             f"{what}. They are given {stand_in}."
         )
+        respelling = factor.describe_respelling(records)
+        notes.append(f"{note} {respelling}." if respelling else note)
     return notes
 
 
@@ -289,6 +313,21 @@ def _read_factor(records: Records, name: Hashable) -> Factor:
     # The categories 1 and "1" have the same text, and become one level.
     levels = dict.fromkeys(level for _, level in most_claims_first)
     return Factor(name, levels=tuple(levels))
+
+
+def _refuse_identifiers(records: Records, factors: tuple[Factor, ...]) -> None:
+    """Refuse a factor with about one level for each policy."""
+    for factor in factors:
+        if len(factor.levels) <= _FEW_LEVELS or isinstance(factor, YearEffects):
+            continue
+        weights = records.policies[records.firsts]
+        policies = max(len(weights), weights.sum())  # the weights may be shares
+        if len(factor.levels) * _MIN_POLICIES_PER_LEVEL > policies:
+            raise ValueError(
+                f"the factor {factor.name!r} has {len(factor.levels):,} levels for "
+                f"{policies:,.0f} policies, so it would fit each policy's own claims and leave "
+                "the scale nothing to find; leave it out, group its levels, or give it as numbers"
+            )
 
 
 def _read_numbers(records: Records, name: Hashable) -> tuple[Floats, Mask]:
@@ -374,17 +413,31 @@ def _natural_sort_key(level: str) -> list[str]:
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", level)]
 
 
-def _spelling_notes(factor: Factor) -> list[str]:
+def _spelling_notes(records: Records, factor: Factor) -> list[str]:
     """Point out levels that are probably one level, typed in several ways."""
-    normalised = {level: " ".join(level.casefold().split()) for level in factor.levels}
-    spellings = Counter(normalised.values())
-    alike = sorted(level for level in factor.levels if spellings[normalised[level]] > 1)
+    spellings: dict[str, list[str]] = {}
+    for level in factor.levels:
+        spellings.setdefault(bare_code(level), []).append(level)
+    alike = [levels for levels in spellings.values() if len(levels) > 1]
     if not alike:
         return []
+    # The levels are in order of their claims, so the first of each kind is the usual spelling.
+    unusual = [factor.levels.index(level) for levels in alike for level in levels[1:]]
+    indices, _ = factor.encode(records)
+    column = records.column("factors", factor.name)
+    rows = column.describe(np.isin(indices, unusual), "a rarer spelling")
+    listed = format_list(level for levels in alike for level in sorted(levels))
     return [
-        f"Levels of {factor.name!r} that differ only in case or spacing are fitted apart: "
-        f"{format_list(alike)}."
+        f"Levels of {factor.name!r} that differ only in case, accents, spacing or zeros are fitted "
+        f"apart: {listed}. {rows}."
     ]
+
+
+def _number_notes(records: Records, factor: Factor) -> list[str]:
+    """Point out values of a numeric factor that are probably not the quantities that they seem."""
+    values, is_missing = _read_numbers(records, factor.name)
+    column = records.column("factors", factor.name).take(records.rows[~is_missing])
+    return number_warnings(column, values)
 
 
 def _collinearity_notes(terms: list[Term], kept: Integers) -> list[str]:

@@ -75,7 +75,9 @@ def test_keys_may_be_several_columns_or_the_index():
 
 def test_a_policy_is_the_same_as_a_number_and_as_padded_text():
     rows = pd.DataFrame({"policy": [7, "7.0", " 7 ", "07"], "year": range(4), "claims": 0})
-    assert bm.replay(LADDER, rows).equals(bm.replay(LADDER, rows.assign(policy=[1, 1, 1, 2])))
+    with pytest.warns(UserWarning, match="1 row has an identifier that differs .* policy = '07'"):
+        held = bm.replay(LADDER, rows)
+    assert held.equals(bm.replay(LADDER, rows.assign(policy=[1, 1, 1, 2])))
 
 
 def test_known_starting_classes_are_read_from_the_first_row():

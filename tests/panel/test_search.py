@@ -167,7 +167,7 @@ def test_levels_are_listed_in_order_and_two_spellings_are_noted():
     bands = np.array(["band 10", "band 9", "Band 9 ", "a longer name"])[PANEL["policy"] % 4]
     fit = bm.fit_scale(PANEL.assign(band=bands), factors="band", **RULE)
     assert fit.coefficients.loc["band"].index[1:].tolist() == ["a longer name", "band 9", "band 10"]
-    assert "case or spacing are fitted apart: 'Band 9 ', 'band 9'." in fit.notes[0]
+    assert "spacing or zeros are fitted apart: 'Band 9 ', 'band 9'." in fit.notes[0]
 
 
 def test_the_claims_cannot_be_their_own_exposure():

@@ -32,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, OSError) as error:
         print(f"bmcore: {printable(str(error))}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print("bmcore: this needs more memory than the machine has free", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130
     return 0

@@ -11,19 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...common.checks import format_list
+from ...common.checks import format_list, whole_number
 from ...common.labels import label_text
 from ...counts.fit_counts import BoundaryWarning
-from ...panel.records import calendar_year
 from ...panel.regression import LAWS
 from ...panel.relativities import FORMS, checked_limits
+from ...panel.rules import BOUNDS
+from ...panel.years import calendar_year
 from ...systems.system import System
 from ..files.cells import cell_label
 from ..files.load_system import load_system
 from ..files.options import Refusal, as_flags
+from ..files.outputs import replace_files
 from ..files.panels import read_panel, same_column
 from ..reporting.fit_scale import Backtest, ScaleFit, backtest, checked_suffix, fit_scale
-from .options import add_format_options, check_output, command_terms
+from .options import add_format_options, check_outputs, command_terms
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -99,7 +101,7 @@ def run(options: argparse.Namespace) -> None:
     _check_options(options)
     for path in options.out:
         checked_suffix(path)
-        check_output(path, options.panel, *options.systems)
+    check_outputs(options.out, [options.panel, *options.systems])
     arguments = _fit_arguments(options)
     with command_terms():
         systems = [_load_system_to_test(source) for source in options.systems]
@@ -121,10 +123,11 @@ def run(options: argparse.Namespace) -> None:
             result = backtest(
                 panel, test_from=options.test_from, systems=systems, starts=starts, **arguments
             )
-    for path in options.out:
-        # The page is passed around, and the folder may name its author or a client.
-        result.save(path, source=Path(options.panel).name)
-    print(json.dumps(result.to_dict(), indent=2) if options.json else result)
+    # The files are written last, so that no later failure leaves them changed.
+    shown = json.dumps(result.to_dict(), indent=2) if options.json else str(result)
+    source = Path(options.panel).name  # the page is passed around, and a folder may name a client
+    replace_files({path: result._file_content(path, source) for path in options.out})
+    print(shown)
     if options.out and not options.json:
         print(f"\nWrote {', '.join(options.out)}")
 
@@ -218,6 +221,7 @@ def _read_panel(
         sheet=options.sheet,
         encoding=options.encoding,
         decimal=options.decimal,
+        advice={options.exposure: "If every row is a full year, give --exposure 1"},
     )
     for name in year_factors:
         panel[name] = _calendar_years(panel[name])
@@ -278,4 +282,6 @@ def _load_system_to_test(source: str) -> System:
 def _grid_range(name: str, ends: list[int]) -> range:
     if len(ends) > 2:
         raise ValueError(f"--{name} takes one number, or the two ends of a range, not {len(ends)}")
+    for end in ends:
+        whole_number(f"--{name}", end, *BOUNDS[name])
     return range(min(ends), max(ends) + 1)

@@ -6,14 +6,14 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 
 from ...common.labels import printable
 from ...systems.system import System
 from ..files.load_system import load_system
 from ..files.options import Refusal, as_flags
+from ..files.outputs import checked_targets
 
 _READING = ["entry", "label", "discount", "loading", "after", "up", "down"]
 _READING += ["sheet", "encoding", "decimal"]
@@ -95,14 +95,15 @@ def command_terms(premium_flag: str = "--premium") -> Iterator[None]:
         print(f"bmcore: warning: {printable(str(warning.message))}", file=sys.stderr)
 
 
-def check_output(path: str, *sources: str) -> None:
-    """Refuse, before any work is done, a file that has no folder or is among those to be read."""
-    target = Path(os.path.expanduser(path))
-    if not target.parent.is_dir():
-        raise ValueError(f"cannot write {path}: there is no folder {target.parent}")
-    for source in map(os.path.expanduser, sources):
-        if target.exists() and os.path.exists(source) and target.samefile(source):
-            raise ValueError(f"--out would overwrite {path}, which is to be read")
+def check_outputs(paths: Sequence[str], sources: Sequence[str]) -> None:
+    """Refuse, before any work is done, files that cannot be written or are to be read."""
+    for path in paths:
+        target = os.path.expanduser(path)
+        for source in map(os.path.expanduser, sources):
+            both_exist = os.path.exists(target) and os.path.exists(source)
+            if both_exist and os.path.samefile(target, source):
+                raise ValueError(f"--out would overwrite {path}, which is to be read")
+    checked_targets(paths)
 
 
 def _up_option(argument: str) -> int | str:

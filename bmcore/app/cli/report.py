@@ -11,7 +11,7 @@ from ...markov.long_run import mean_premium
 from ...systems.system import System
 from ..reporting.atlas import break_even_loss
 from ..reporting.report import report
-from .options import add_system_options, check_output, interest_option, rate_option, system_from
+from .options import add_system_options, check_outputs, interest_option, rate_option, system_from
 
 SUMMARY = "measure a system and rank it in the atlas"
 
@@ -57,7 +57,7 @@ def run(options: argparse.Namespace) -> None:
     if options.out is not None:
         if Path(options.out).suffix.lower() not in (".html", ".htm", ".xlsx"):
             raise ValueError(f"--out must end in .html or .xlsx, not {options.out!r}")
-        check_output(options.out, options.system)
+        check_outputs([options.out], [options.system])
     system = system_from(options)
     verdict = report(
         system,
@@ -67,9 +67,13 @@ def run(options: argparse.Namespace) -> None:
         tolerance=options.tolerance,
         years=options.years,
     )
+    # The file is written last, so that no later failure leaves it changed.
+    shown = (
+        json.dumps(verdict.to_dict(), indent=2, allow_nan=False) if options.json else str(verdict)
+    )
     if options.out:
         verdict.save(options.out)
-    print(json.dumps(verdict.to_dict(), indent=2, allow_nan=False) if options.json else verdict)
+    print(shown)
     if options.out and not options.json:
         print(f"\nWrote {options.out}")
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from .options import Refusal
-from .sheets import MAX_OTHER_ROWS
+from .sheets import MAX_LINE, MAX_OTHER_ROWS, check_records
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}  # the first wins a tie
 _BLOCK = 200_000  # characters, which are enough to tell how a file is written
@@ -49,6 +49,15 @@ class Text:
             self._file = io.TextIOWrapper(file, self.encoding, errors, newline="")
         except LookupError:
             raise ValueError(f"unknown encoding {encoding!r}; try 'cp1250' or 'utf-8'") from None
+        self._line_count = 0
+        self.head = self._block()
+
+    def check_limits(self) -> None:
+        """Run through a file that can be rewound, to refuse one past a limit before it is split."""
+        while self._read_lines():
+            pass
+        self._file.seek(0)
+        self._line_count = 0
         self.head = self._block()
 
     def first_rows(self, delimiter: str) -> list[list[str]]:
@@ -73,18 +82,37 @@ class Text:
         cause = "a quotation mark is never closed or is misplaced, or a cell is far too long"
         raise Refusal(cause, f"row {number}")
 
-    def _block(self) -> list[str]:
+    def _read_lines(self) -> str:
+        """Return the next whole lines, but never read far into one that is too long."""
         try:
-            lines = self._file.readlines(_BLOCK)
+            text = self._file.read(_BLOCK) + self._file.readline(MAX_LINE + 1)
         except UnicodeError:
             raise Refusal(f"the file is not valid {self.encoding} text") from None
-        if self._lenient and _NOT_UTF8.search("".join(lines)):
+        # Only the last line can be longer than a block.
+        body = text.rstrip("\r\n")
+        last_line_start = max(body.rfind("\n"), body.rfind("\r")) + 1
+        if len(body) - last_line_start > MAX_LINE:
+            number = self._line_count + _count_lines(body) + 1
+            raise Refusal(f"line {number} is longer than the limit of {MAX_LINE:,} characters")
+        self._line_count += _count_lines(text)
+        check_records(self._line_count - 1)  # one line is the header
+        return text
+
+    def _block(self) -> list[str]:
+        text = self._read_lines()
+        lines = io.StringIO(text, newline="").readlines()
+        if self._lenient and not text.isascii() and _NOT_UTF8.search(text):
             self.assumed = True
             foreign = _NOT_UTF8 if self.records else _NOT_ASCII
             lines = [foreign.sub(_western, line) for line in lines]
         if lines:
             lines[-1] = lines[-1].rstrip("\x1a")  # the end of a file in DOS
         return lines
+
+
+def _count_lines(text: str) -> int:
+    """Count the ends of lines, whether they are those of Unix, of Windows or of an old Mac."""
+    return text.count("\n") or text.count("\r")
 
 
 def _split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:

@@ -14,7 +14,7 @@ import unicodedata
 import warnings
 import zlib
 from array import array
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import IO, TYPE_CHECKING, Any
 
@@ -53,21 +53,26 @@ def read_panel(
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    advice: Mapping[str, str] | None = None,
 ) -> pd.DataFrame:
     """Return some columns of a file: `labels` as text, `numbers`, and `factors` as either.
 
-    The columns of a Parquet file keep the types that they have there.
+    The columns of a Parquet file keep the types that they have there. `advice` says, for some of
+    the columns, what to do if the file lacks them.
     """
     wanted = list(dict.fromkeys([*labels, *numbers, *factors]))
+    advice = advice or {}
     one_of("decimal", decimal or ".", ".,")
     with naming_file(os.fspath(path)), open(os.path.expanduser(path), "rb") as raw:
         try:
             unpacked: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
             if unpacked.peek(4)[:4] == parquet.MAGIC:
                 _refuse_format_options(sheet=sheet, encoding=encoding, decimal=decimal)
-                return _read_parquet(unpacked, wanted)
+                return _read_parquet(unpacked, wanted, advice)
             file = open_table(unpacked, encoding, sheet, records=True)
-            part, header = _header(file, wanted)
+            part, header = _header(file, wanted, advice)
+            if isinstance(file, Text) and raw.seekable():
+                file.check_limits()
             table = _columns(_body(file, part, header), header, wanted)
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise Refusal("the compressed file is cut short or damaged") from None
@@ -77,12 +82,14 @@ def read_panel(
         # A workbook, or commas between the cells, mean a point unless the numbers show otherwise.
         mark = decimal or _decimal_mark(values.values(), part == "," or not isinstance(file, Text))
         for name in numeric:
+            if decimal is None:
+                _refuse_possible_thousands(table[name], values[name], mark)
             table[name] = _numbers(table[name], values[name][mark])
         words = chain.from_iterable(table[n].cat.categories for n in wanted if n not in numeric)
         word = _check_assumed_encoding(file, words)
         if word:
-            advice = f"if {word!r:.40} is misspelt, name the right one with --encoding"
-            warnings.warn(f"{path} was read in the code page cp1252; {advice}", stacklevel=2)
+            remedy = f"if {word!r:.40} is misspelt, name the right one with --encoding"
+            warnings.warn(f"{path} was read in the code page cp1252; {remedy}", stacklevel=2)
         return table
 
 
@@ -91,11 +98,11 @@ def same_column(name: str, other: str) -> bool:
     return _key(name) == _key(other)
 
 
-def _read_parquet(source: IO[bytes], wanted: list[str]) -> pd.DataFrame:
+def _read_parquet(source: IO[bytes], wanted: list[str], advice: Mapping[str, str]) -> pd.DataFrame:
     import pandas as pd
 
     file = parquet.Parquet(source)
-    stored_names = {name: _find_column(name, file.header) for name in wanted}
+    stored_names = {name: _find_column(name, file.header, advice) for name in wanted}
     columns = file.columns(list(dict.fromkeys(stored_names.values())))
     _warn_of_unused_counts(file.header, wanted)
     return pd.DataFrame({name: columns[stored] for name, stored in stored_names.items()})
@@ -116,11 +123,13 @@ def _warn_of_unused_counts(header: Sequence[str], wanted: list[str]) -> None:
         )
 
 
-def _find_column(name: str, header: Sequence[str]) -> str:
+def _find_column(name: str, header: Sequence[str], advice: Mapping[str, str]) -> str:
     """Return the one cell of a header that has a name, in any case."""
     found = [cell for cell in header if same_column(cell, name)]
     if len(found) != 1:
         hint = "" if found else did_you_mean(name, header)
+        if not found and name in advice:
+            hint = f"{hint or '.'} {advice[name]}"
         raise Refusal(
             f"there must be one column {name!r}, and the header has {len(found)}: "
             f"{format_list(header, 20)}{hint}"
@@ -144,7 +153,9 @@ def _key(name: str) -> str:
     return re.sub(r"[\s_]+", " ", _clean(name)).casefold()
 
 
-def _header(file: Text | Workbook, wanted: list[str]) -> tuple[str, Sequence[str]]:
+def _header(
+    file: Text | Workbook, wanted: list[str], advice: Mapping[str, str]
+) -> tuple[str, Sequence[str]]:
     """Return the one delimiter or sheet that gives the columns, and the row that names them."""
     lines = [(part, row) for part in file.choices for row in file.first_rows(part)]
     if not lines:
@@ -154,7 +165,7 @@ def _header(file: Text | Workbook, wanted: list[str]) -> tuple[str, Sequence[str
     _, part, header = max(scored, key=lambda line: (line[0], line[0] or len(line[2])))
     for column in wanted:
         try:
-            _find_column(column, header)
+            _find_column(column, header, advice)
         except Refusal:
             _check_assumed_encoding(file, header)  # which may be why it was not found
             raise
@@ -240,6 +251,31 @@ def _decimal_mark(columns: Iterable[pd.DataFrame], usually_point: bool) -> str:
         cause = f"{either[0]!r} can be read in two ways; if its mark is the decimal one, add"
         raise Refusal(cause, decimal=mark)
     return "," if commas > points else "."
+
+
+def _refuse_possible_thousands(column: pd.Series, values: pd.DataFrame, mark: str) -> None:
+    """Ask about a column such as 950, 1.200 and 1.175, whose mark would be read as a decimal one.
+
+    `values` holds each distinct cell as a number under either mark.
+    """
+    other_mark = "," if mark == "." else "."
+    numbers = values[values[mark].notna()]
+    has_mark = numbers.index.str.contains(mark, regex=False)
+    marked = numbers[has_mark]
+    whole = numbers[~has_mark][mark].abs()
+    if marked.empty or marked[other_mark].isna().any() or not 10 <= whole.max() < 1000:
+        return
+    # Whoever writes 1.200 for 1.2 writes 950.000 for 950. And decimals lie among the whole numbers.
+    keeps_zeros = marked.index.str.endswith("0").any()
+    if keeps_zeros or whole.median() > 10 * marked[mark].abs().median():
+        cell = marked.index[0]
+        raise Refusal(
+            f"{column.name!r} has {cell!r} beside {whole.idxmax()!r}, so the decimal mark is in "
+            f"doubt. If {mark!r} marks thousands, remove it from that column, or give --decimal "
+            f"{other_mark} for the whole file; if it is the decimal mark, add",
+            f"row {(column == cell).idxmax()}",
+            decimal=mark,
+        )
 
 
 def _numbers(column: pd.Series, values: pd.Series) -> pd.Series:

@@ -1,7 +1,4 @@
-"""Writing files: a system as text or as a workbook, and any tables as the sheets of a workbook.
-
-A file is replaced only once its successor is complete.
-"""
+"""A system as text or as a workbook, and any tables as the sheets of a workbook."""
 
 from __future__ import annotations
 
@@ -9,9 +6,7 @@ import io
 import math
 import os
 import re
-import shutil
 import textwrap
-import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -25,6 +20,7 @@ from ...systems.system import System, checked_system
 from .cells import spell_label
 from .load_system import parse
 from .options import Options
+from .outputs import replace_file as replace_file
 from .sources import read_sheet
 
 if TYPE_CHECKING:
@@ -61,7 +57,11 @@ def save_system(system: System, path: str | os.PathLike[str]) -> None:
     ...     bm.load_system(path) == bm.load_system("denmark")
     True
     """
-    system = checked_system(system)
+    replace_file(path, system_file(checked_system(system), path))
+
+
+def system_file(system: System, path: str | os.PathLike[str]) -> bytes:
+    """Return the content of a system's file, in the format that the ending of `path` gives."""
     suffix = Path(path).suffix.lower()
     if suffix not in (".csv", ".tsv", ".xlsx"):
         raise ValueError(f"path must end in .csv, .tsv or .xlsx, not {os.fspath(path)!r}")
@@ -78,29 +78,7 @@ def save_system(system: System, path: str | os.PathLike[str]) -> None:
         content = _text(frame, "," if suffix == ".csv" else "\t")
     if parse(read_sheet(content, f"cannot write {path}"), "", Options()) != system:
         raise ValueError(f"cannot write {path}: this format cannot hold the labels as they are")
-    replace_file(path, content)
-
-
-def replace_file(path: str | os.PathLike[str], content: bytes) -> None:
-    """Write a file in full beside its place, then move it there in one step."""
-    target = Path(os.path.realpath(os.path.expanduser(path)))
-    draft = target.parent / f".bmcore-{uuid.uuid4().hex}.tmp"
-    try:
-        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-            raise ValueError(f"cannot write {path}: it is read-only, or not an ordinary file")
-        file = draft.open("xb")
-        try:
-            with file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+    return content
 
 
 def _digits(premium: float) -> str:

@@ -11,6 +11,9 @@ MAX_BYTES = 20_000_000
 MAX_ROWS = 2**20  # as in a spreadsheet, empty ones included
 MAX_COLUMNS = 2**14
 MAX_OTHER_ROWS = 200  # titles and notes
+MAX_LINE = 1_000_000  # characters in a line of text, or in a cell of another format
+MAX_RECORDS = 50_000_000  # rows in a file of records, empty ones included
+MAX_UNPACKED = 4_000_000_000  # bytes in a workbook of records, or in the columns read from Parquet
 
 
 class Number(str):
@@ -68,3 +71,24 @@ def check_size(name: object, rows: int, columns: int) -> None:
     if rows > MAX_ROWS or columns > MAX_COLUMNS:
         limit = f"{MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns"
         raise Refusal(f"past the limit of {limit}", f"row {name}")
+
+
+def check_records(rows: int) -> None:
+    """Refuse a file of records with too many rows."""
+    if rows > MAX_RECORDS:
+        raise Refusal(f"the file has more than the limit of {MAX_RECORDS:,} rows")
+
+
+def check_cell(length: int) -> None:
+    """Refuse a cell that is longer than a line of text may be."""
+    if length > MAX_LINE:
+        raise Refusal(f"a cell is longer than the limit of {MAX_LINE:,} characters")
+
+
+def check_unpacked(size: int) -> None:
+    """Refuse records that would take too many bytes once they are unpacked."""
+    if size > MAX_UNPACKED:
+        raise Refusal(
+            f"unpacked, the records are larger than the limit of {MAX_UNPACKED // 10**9} GB; "
+            "save them as CSV"
+        )

@@ -13,6 +13,7 @@ from .cells import is_complete_header
 from .delimited import DELIMITERS, Text, looks_misread
 from .options import Refusal, naming_file
 from .sheets import MAX_BYTES, Sheet, nonempty_rows
+from .workbook_size import check_workbook
 
 if TYPE_CHECKING:
     from .workbooks import Workbook
@@ -32,6 +33,8 @@ def open_table(
     if start == b"PK\x03\x04":
         from .workbooks import Workbook
 
+        if records:  # a system's workbook has a far lower limit on its size
+            check_workbook(file)
         return Workbook(file, sheet, records)
     if start in _NOT_READ:
         raise Refusal(f"this is {_NOT_READ[start]}")

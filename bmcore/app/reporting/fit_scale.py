@@ -5,21 +5,31 @@ from __future__ import annotations
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...common.checks import format_list
 from ...common.columns import Names, as_list
 from ...counts.fit_counts import BoundaryWarning
-from ...panel.fitted_scale import FittedScale, Specification, fit_records, with_exposure
-from ...panel.records import Columns, read_records
+from ...panel.account import take_account
+from ...panel.fitted_scale import (
+    FittedScale,
+    Specification,
+    check_years,
+    fit_records,
+    with_exposure,
+)
+from ...panel.plausibility import record_warnings
+from ...panel.records import Columns, Records, read_records
 from ...panel.rules import CEILINGS, JUMPS, Grid, Grids
 from ...panel.scoring import Rival, Scores, check_rivals, early_rows, score
 from ...systems.system import System
 from ..files.load_system import load_system
-from ..files.save_system import replace_file, save_system
+from ..files.outputs import replace_file
+from ..files.save_system import system_file
 from . import fit_text
 from .figures import chosen
 from .fit_figures import BACKTEST, FIT
@@ -54,16 +64,20 @@ class _FitReport(ABC):
             What the page or the workbook gives as the source of the records, such as the name of
             their file. It is shown as it stands.
         """
+        replace_file(path, self._file_content(path, source))
+
+    def _file_content(
+        self, path: str | os.PathLike[str], source: str | os.PathLike[str] | None
+    ) -> bytes:
+        """Return what `save` writes."""
         suffix = checked_suffix(path)
         name = None if source is None else str(source)
         fit, test = self._fit_and_test()
         if suffix == ".xlsx":
-            replace_file(path, fit_workbook(fit, test, name))
-        elif suffix in (".html", ".htm"):
-            html = fit_text.document(fit, test, name)
-            replace_file(path, html.encode("utf-8", errors="replace"))
-        else:
-            save_system(fit.system, path)
+            return fit_workbook(fit, test, name)
+        if suffix in (".html", ".htm"):
+            return fit_text.document(fit, test, name).encode("utf-8", errors="replace")
+        return system_file(fit.system, path)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain values.
@@ -223,19 +237,22 @@ def fit_scale(
     Returns
     -------
     ScaleFit
-        The best rule, its relativities and coefficients, and the scale as a `System`.
+        The best rule, its relativities and coefficients, and the scale as a `System`. Its display
+        begins with an account of the records, which `to_dict` has under "records".
 
     Raises
     ------
     ValueError
-        If a row cannot be read, or the records do not determine the slope.
+        If a row cannot be read, a year lies far from the rest, a factor has about one level for
+        each policy, or the records do not determine the slope.
 
     Warns
     -----
     BoundaryWarning
         Of whatever casts doubt on the fit, such as a calendar trend, a slope that is not
-        significant, a best rule on the edge of its grid, a collinear term or a missing factor. The
-        result keeps these warnings as its `notes`.
+        significant, a best rule on the edge of its grid, a collinear term or a missing factor; and
+        of rows that look wrong, such as a subtotal, an implausible number of claims, or an
+        identifier in two spellings. The result keeps these warnings as its `notes`.
 
     Examples
     --------
@@ -261,10 +278,12 @@ def fit_scale(
         form=relativities,
         limits=limits,
     )
-    records = with_exposure(read_records(panel, columns))
-    fit, _ = fit_records(records, columns, specification)
-    _warn(fit.notes)
-    return ScaleFit(**vars(fit))
+    records, doubts = _read(panel, columns)
+    with _explained_by(doubts):
+        fit, _ = fit_records(records, columns, specification)
+    result = _with_account(fit, records, columns, doubts)
+    _warn(result.notes)
+    return result
 
 
 def backtest(
@@ -355,12 +374,14 @@ def backtest(
     -------
     Backtest
         The deviance of each model, with standard errors, tables by year and by level, and the fit.
+        Its display begins with an account of the records, the test years included.
 
     Warns
     -----
     BoundaryWarning
-        Of whatever `fit_scale` would warn of for the early years; of a scale whose total drifts
-        from the tariff's by over 10% in a test year; and of recorded classes that break the rules.
+        Of whatever `fit_scale` would warn of for the early years; of rows in any year that look
+        wrong; of a scale whose total drifts from the tariff's by over 10% in a test year; and of
+        recorded classes that break the rules.
 
     Notes
     -----
@@ -394,11 +415,13 @@ def backtest(
         form=relativities,
         limits=limits,
     )
-    records = with_exposure(read_records(panel, columns))
-    early = early_rows(records, test_from)
-    fit, model = fit_records(records.where(early), columns, specification)
-    scores = score(ScaleFit(**vars(fit)), model, records, early, rivals)
-    _warn(fit.notes + scores.notes)
+    records, doubts = _read(panel, columns)
+    with _explained_by(doubts):
+        early = early_rows(records, test_from)
+        fit, model = fit_records(records.where(early), columns, specification)
+        result = _with_account(fit, records, columns, doubts)
+        scores = score(result, model, records, early, rivals)
+    _warn(result.notes + scores.notes)
     return Backtest(**vars(scores))
 
 
@@ -411,6 +434,32 @@ def checked_suffix(path: str | os.PathLike[str]) -> str:
             f"for the system, not {os.fspath(path)!r}"
         )
     return suffix
+
+
+def _read(panel: pd.DataFrame, columns: Columns) -> tuple[Records, list[str]]:
+    """Return the rows that bear on a fit, and the warnings about them."""
+    records = with_exposure(read_records(panel, columns))
+    check_years(records)
+    return records, record_warnings(records, columns)
+
+
+@contextmanager
+def _explained_by(doubts: list[str]) -> Iterator[None]:
+    """Add the warnings about the records to a refusal, since they may well be its cause."""
+    try:
+        yield
+    except ValueError as error:
+        if doubts:
+            error.args = (f"{error}. This may be why: {' '.join(doubts)}",)
+        raise
+
+
+def _with_account(
+    fit: FittedScale, records: Records, columns: Columns, doubts: list[str]
+) -> ScaleFit:
+    """Return a fit with the account of all the records, and with the warnings about them first."""
+    fit = replace(fit, notes=(*doubts, *fit.notes), _account=take_account(records, columns))
+    return ScaleFit(**vars(fit))
 
 
 def _warn(notes: Iterable[str]) -> None:

@@ -11,7 +11,7 @@ from ...common.results import NO_MATHJAX, json_ready
 from ...panel.fitted_scale import FittedScale
 from ...panel.scoring import Scores
 from ..files.account import WARNING
-from . import fit_tables, fit_verdict, page, text
+from . import fit_account, fit_tables, fit_verdict, page, text
 from .figures import Kind
 from .fit_figures import BACKTEST, fit_kinds
 from .fit_tables import SCORE_STYLES, rounded_rows
@@ -35,7 +35,8 @@ class Section(NamedTuple):
 
 def plain(fit: FittedScale, test: Scores | None) -> str:
     """Return everything as plain text."""
-    parts = [_filled(WARNING + note) for note in fit_verdict.warnings_of(fit, test)]
+    parts = [_filled(paragraph) for paragraph in fit_account.paragraphs(fit)]
+    parts += [_filled(WARNING + note) for note in fit_verdict.warnings_of(fit, test)]
     parts += map(_filled, fit_verdict.conclusions(fit, test))
     for section in [*_test_sections(test), *_fit_sections(fit)]:
         parts.append(f"{section.title}\n{text.aligned(section.rows)}")
@@ -44,9 +45,10 @@ def plain(fit: FittedScale, test: Scores | None) -> str:
 
 
 def summary(fit: FittedScale, test: Scores | None) -> str:
-    """Return the warnings, the conclusions and the first table as HTML, with the rest folded."""
+    """Return the account, the warnings, the conclusions and one table as HTML; fold the rest."""
     first, *rest = [*_test_sections(test), *_fit_sections(fit)]
-    parts = [
+    parts = [page.paragraphs(fit_account.paragraphs(fit))]
+    parts += [
         f"<p><strong>{WARNING}</strong>{escape(note)}</p>"
         for note in fit_verdict.warnings_of(fit, test)
     ]
@@ -63,7 +65,8 @@ def document(fit: FittedScale, test: Scores | None, source: str | None) -> str:
     basis = fit_verdict.basis(fit, test)
     if source:
         basis = f"Source: {text.printable(source)}. {basis}"
-    parts = [f'<p class="aside">{escape(basis)}</p>']
+    asides = [*fit_account.paragraphs(fit), basis]
+    parts = [f'<p class="aside">{escape(aside)}</p>' for aside in asides]
     notes = fit_verdict.warnings_of(fit, test)
     if notes:
         parts += ["<h2>Warnings</h2>", f'<div class="warnings">{page.paragraphs(notes)}</div>']
@@ -86,7 +89,8 @@ def document(fit: FittedScale, test: Scores | None, source: str | None) -> str:
 
 def content(fit: FittedScale, test: Scores | None) -> dict[str, Any]:
     """Return everything as plain values for JSON."""
-    values = {name: getattr(fit, name) for name in _ESTIMATES}
+    values: dict[str, Any] = {"records": fit_account.content(fit)}
+    values |= {name: getattr(fit, name) for name in _ESTIMATES}
     values["relativities"] = _records(fit.relativities)
     values["coefficients"] = _records(fit.coefficients)
     values["rules"] = _records(fit.rules)

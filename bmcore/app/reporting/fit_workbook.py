@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ...panel.fitted_scale import FittedScale
 from ...panel.scoring import Scores
 from ..files.save_system import Formatted, workbook
-from . import fit_tables, fit_verdict
+from . import fit_account, fit_tables, fit_verdict
 from .fit_tables import SCORE_STYLES, STYLES, Style
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def _summary(fit: FittedScale, test: Scores | None, source: str | None) -> pd.Da
     rows: list[tuple[str, Any]] = []
     if source:
         rows.append(("Source", source))
+    rows += [("Records", paragraph) for paragraph in fit_account.paragraphs(fit)]
     rows.append(("Years and factors", fit_verdict.basis(fit, test)))
     rows += [("Warning", note) for note in fit_verdict.warnings_of(fit, test)]
     rows += [

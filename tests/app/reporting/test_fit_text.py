@@ -97,7 +97,8 @@ def test_the_share_kept_needs_clear_gains_that_rebalancing_confirms(test):
 def test_a_trend_is_not_presented_as_a_gain(trending):
     assert trending.leaders() == ["scale"] and trending.fit.has_trend
     said = words(trending)
-    assert said.startswith("Warning: The claim frequency has a calendar trend")
+    after_account = repr(trending).split("\n\n")[1]
+    assert after_account.startswith("Warning: The claim frequency has a calendar trend")
     assert "This fit cannot be relied on" in said and "No model is clearly better" in said
     assert "does not show that its relativities are of any use" in said
     assert "predicts best" not in said and "scale keeps" not in said
