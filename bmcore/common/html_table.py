@@ -5,6 +5,7 @@ Every cell and label is text, and is escaped, unless the caller has wrapped it i
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from html import escape
 from numbers import Number
@@ -42,7 +43,10 @@ def html_table(table: pd.DataFrame, *, show_index: bool = True, **display: Any) 
     has_one_level = table.index.nlevels == 1 and table.columns.nlevels == 1
     if has_one_level and table.columns.name is None:
         table = table.rename_axis(index=None, columns=table.index.name)
-    return str(table.to_html(escape=False, border=0, index=show_index, **display))
+    html = table.to_html(escape=False, border=0, index=show_index, **display)
+
+    # A screen reader would announce an empty header, such as the corner, as a label.
+    return re.sub(r"<th( [^>]*)?></th>", r"<td\1></td>", html)
 
 
 def scrollable(html: str) -> str:

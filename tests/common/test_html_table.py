@@ -37,3 +37,8 @@ def test_the_name_of_the_index_stands_in_the_corner():
 def test_json_has_no_nan_no_infinity_and_nothing_of_numpy():
     cleaned = json_ready({"a": (np.float32("nan"), -np.inf, np.int64(2)), "b": [{"c": np.True_}]})
     assert repr(cleaned) == "{'a': [None, None, 2], 'b': [{'c': True}]}"
+
+
+def test_an_empty_corner_is_not_a_header():
+    html = html_table(pd.DataFrame({"x": [1]}, index=["a"]))
+    assert re.findall("<(t[hd])>(.*)</t[hd]>", html)[:2] == [("td", ""), ("th", "x")]
