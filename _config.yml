@@ -23,6 +23,8 @@ sphinx:
   extra_extensions: [sphinx.ext.autodoc]
   local_extensions:
     bmbook: book/_ext
+    bmbook_folds: book/_ext
+    bmbook_theme: book/_ext
   recursive_update: true
   config:
     language: en
@@ -34,7 +36,8 @@ sphinx:
     nb_ipywidgets_js: {} # the built pages need no widget manager, and fetch nothing
     autodoc_typehints: none
     autodoc_member_order: bysource
-    html_context: { default_mode: light }
+    html_context: { default_mode: light } # until colour-mode.js reads the reader's preference
     html_theme_options:
       navbar_persistent: []
+      show_navbar_depth: 0 # only the part that holds the page is open
       use_fullscreen_button: false

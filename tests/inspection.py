@@ -10,6 +10,7 @@ RAW_MARKUP = r"\\[a-zA-Z]{2,}|\\[(\[]|\$\$|\$[^$\s][^$\n]*\$|\{(?:glue|cite|eq|d
 TROUBLE = r"Traceback|Warning:|\bnan\b|\bNaN\b|np\.float64|<Figure size| at 0x"
 ERRORS = [".stderr", ".traceback", "[data-mjx-error]", "mjx-container [fill=red]"]
 DESKTOP = {"width": 1400, "height": 400}  # low, so that there is less to draw
+LAPTOP = {"width": 1366, "height": 650}  # what a browser leaves of a screen 768 pixels high
 PHONE = {"width": 360, "height": 740}
 READY = """async () => {
   await window.MathJax?.startup?.promise;
@@ -18,6 +19,23 @@ READY = """async () => {
 RESTORE = """(control, value) => {
   control.value = value;
   control.dispatchEvent(new Event('input', { bubbles: true }));
+}"""
+
+# Whatever cuts off an equation or a table, be it a box that scrolling.js does not know of.
+CUT_OFF = """async () => {
+  for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+  const problems = new Set();
+  for (const wide of document.querySelectorAll('article :is(table, mjx-container > svg)')) {
+    for (let box = wide.parentElement; box.tagName !== 'ARTICLE'; box = box.parentElement) {
+      const overflow = getComputedStyle(box).overflowX;
+      if (overflow === 'visible' || box.scrollWidth <= box.clientWidth + 2) continue;
+      const hint = (box.closest('.math')?.nextElementSibling ?? box.previousElementSibling);
+      const text = box.textContent.trim().slice(0, 60);
+      if (!hint?.matches('.bm-scroll-hint')) problems.add('cut off without a sign: ' + text);
+      if (overflow === 'hidden' || box.tabIndex < 0) problems.add('out of reach: ' + text);
+    }
+  }
+  return [...problems];
 }"""
 
 
@@ -32,12 +50,12 @@ class Tab:
         page.on("pageerror", lambda error: self.problems.append(f"exception: {error}"))
         page.on("console", self._console)
 
-    def open(self, path):
+    def open(self, path, query=""):
         """Open a page from disk; return it, and the list that gathers its complaints."""
         self.page.evaluate("document.body.hidden = true")  # or the last page is laid out again
         self.page.set_viewport_size(DESKTOP)
         self.problems = []
-        self.page.goto(path.as_uri())
+        self.page.goto(path.as_uri() + query)
         self.page.evaluate(READY)
         self.page.wait_for_function("!document.querySelector('.bm-explore:not([data-ready])')")
         return self.page, self.problems
@@ -52,7 +70,14 @@ class Tab:
 
 
 def all_problems(page):
-    checks = text_problems, link_problems, control_problems, image_problems, width_problems
+    checks = [
+        text_problems,
+        link_problems,
+        fold_problems,
+        control_problems,
+        image_problems,
+        width_problems,
+    ]
     return [problem for check in checks for problem in check(page)]
 
 
@@ -93,6 +118,16 @@ def link_problems(page):
                 yield f"broken anchor: {link}"
 
 
+def fold_problems(page):
+    names = page.evaluate(
+        """() => [...document.querySelectorAll('details.hide > summary')]
+          .map(e => e.getAttribute('aria-label') ?? e.firstElementChild.textContent)"""
+    )
+    yield from {f"two folds have the name {name}" for name in names if names.count(name) > 1}
+    if page.locator(".tag_hide-input details.hide ~ .cell_output").count():
+        yield "folded code stands above its output"
+
+
 def control_problems(page):
     """Move every control, by keyboard and by mouse or touch, and see its figure change."""
     for figure in page.query_selector_all(".bm-explore"):
@@ -120,6 +155,24 @@ def width_problems(page):
     excess = page.evaluate("document.documentElement.scrollWidth - innerWidth")
     if excess > 0:
         yield f"scrolls sideways by {excess} pixels on a phone"
+
+
+def cut_off_problems(page):
+    """Return each equation or table that is cut off with no sign, or beyond the keyboard."""
+    return page.evaluate(CUT_OFF)
+
+
+def accessibility_problems(page):
+    """Return what axe-core finds. Its preloading of style sheets fails on pages read from disk."""
+    from axe_playwright_python.sync_playwright import Axe
+
+    page.wait_for_function("document.getAnimations().every(a => a.playState !== 'running')")
+    results = Axe().run(page, options={"preload": False, "resultTypes": ["violations"]})
+    return [
+        f"{violation['id']}: {node['html'][:200]}"
+        for violation in results.response["violations"]
+        for node in violation["nodes"]
+    ]
 
 
 def _by_keyboard(control):

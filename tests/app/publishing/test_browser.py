@@ -37,7 +37,7 @@ def test_search_works_from_disk(browser, site):
     with page:
         page.goto(f"{page.url}?q=discrimination")
         page.locator("#search-results a[href*='loimaranta']").first.wait_for()
-        assert not [problem for problem in problems if problem.startswith("outside")]
+        assert not [problem for problem in problems if problem.startswith(("outside", "exception"))]
 
 
 def test_the_inspection_can_fail(tab, tmp_path):
@@ -47,11 +47,14 @@ def test_the_inspection_can_fail(tab, tmp_path):
         <img src="gone.png"><div class="cell_output">Traceback</div><script>undefined.x</script>
         <figure class="bm-explore" data-ready><div class="bm-controls">
         <input type="range" aria-label="dead"></div><div class="bm-frame"></div></figure>
+        <div class="tag_hide-input"><details class="hide"><summary><p>Show</p></summary></details>
+        <details class="hide"><summary><p>Show</p></summary></details><p class="cell_output"></div>
         <p class="stderr"></p><script>console.error("logged")</script>"""
     )
     page, problems = tab.open(path)
     problems += inspection.all_problems(page)
     expected = ["raw", "broken link", "broken image", "Traceback", "exception", "dead", "side"]
+    expected += ["two folds", "above its output"]
     for words in [*expected, "stderr", "logged", "failed"]:
         assert any(words in problem for problem in problems), words
     path.write_text("<article>The complaints of one page do not reach the next.</article>")
