@@ -24,6 +24,7 @@ sphinx:
   local_extensions:
     bmbook: book/_ext
     bmbook_folds: book/_ext
+    bmbook_repository: book/_ext
     bmbook_theme: book/_ext
   recursive_update: true
   config:

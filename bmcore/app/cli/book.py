@@ -15,6 +15,9 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
+    from ..publishing.repository import public_repository
+
+    public_repository()  # a bad address gets one line here, and a traceback inside Sphinx
     folder = Path(options.folder)
     build = not options.no_build
     if options.lab:
