@@ -18,7 +18,7 @@ from sphinx.writers.html5 import HTML5Translator
 IMPORT = re.compile(r"^(import|from) \w", re.M)
 CHECK = re.compile(r"^\s*assert\b|\bledger\.compare\(|\.testing\.assert", re.M)
 QUOTE = re.compile(r"^quote\(", re.M)
-EXERCISE = re.compile(r"Exercise \d+")
+EXERCISE = re.compile(r"Exercise \d+(?=\.)")
 EXHIBIT = re.compile(r'<figure\b[^>]*\bclass="[^"]*\bbm-(figure|table)\b')
 
 

@@ -15,6 +15,11 @@
     toggle.setAttribute("aria-label", `Chapters under ${title}`);
   }
 
+  // Docutils gives the entries of the bibliography a role that ARIA has withdrawn.
+  for (const entry of document.querySelectorAll("[role=doc-biblioentry]")) {
+    entry.setAttribute("role", "listitem");
+  }
+
   // The button appears once the reader has scrolled, and the theme puts it outside every landmark.
   const backToTop = document.querySelector("#pst-back-to-top");
   if (backToTop) document.querySelector("main").append(backToTop);

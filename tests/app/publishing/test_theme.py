@@ -64,6 +64,7 @@ ANSWERED = "?system=belgium_1992&class=5&premium=640&loss=900"
         pytest.param("primer", "", marks=pytest.mark.release),
         pytest.param("papers/loimaranta-1972", "", marks=pytest.mark.release),
         pytest.param("systems/your-own", "", marks=pytest.mark.release),
+        pytest.param("reference/bibliography", "", marks=pytest.mark.release),
         pytest.param("reference/command", "", marks=pytest.mark.release),
     ],
 )
