@@ -142,11 +142,13 @@ def _first_class(rows: Sequence[Row], options: Options) -> int:
             break
     else:
         return 1
-    # A row that a rule leads to, or that has rules, is a class even if its premium is mistyped.
+    # A row that a rule leads to, that has rules, or that is numbered in a table without them, is a
+    # class even if its premium is mistyped.
     reached = {name for row in moves[start:] for name in row}
     while start and names[start - 1]:
         has_rules = classes.issuperset(moves[start - 1]) and moves[start - 1] not in counting
-        if not has_rules and names[start - 1] not in reached:
+        numbered = not rules and re.fullmatch(r"\d\d?", names[start - 1])
+        if not (has_rules or numbered or names[start - 1] in reached):
             break
         start -= 1
     return start

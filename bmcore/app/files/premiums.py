@@ -19,7 +19,6 @@ _USUAL_MARK = {",": ".", "\t": ".", "|": ".", ";": ","}
 _FACTOR = re.compile("[%\u2030x\u00d7]", re.IGNORECASE)
 _THREE_DECIMALS = re.compile(r"(BHD|IQD|JOD|KWD|LYD|OMR|TND|[BJKL]\.?D|D\.?T|R\.?O)\.?|\u062f.*")
 _MONEY = re.compile(r"[$\xa3\xa5\u20a0-\u20bf]|\b(eur|euros?|usd|gbp|chf)\b", re.IGNORECASE)
-_NO_CLAIM = re.compile(r"\bNC[DB]\b")  # no-claim discount, or bonus
 _DIGITS = 10  # kept in 100 less a discount, so that 100 - 66.6 is 33.4
 _MIN_PERCENTAGE = 5  # a largest loading of 1.5 may be 150%, but one of 15 is 15%
 
@@ -114,7 +113,8 @@ def evident_kind(
         return None
     if effect > 0 and values.min() > 0:
         return "premium"
-    falls = effect < 0 or (not effect and not values.min() and _NO_CLAIM.search(column.title))
+    # Without rules, only a 0 under NCD or NCB, the no-claim discount or bonus, shows a discount.
+    falls = effect < 0 if effect else column.title.upper() in ("NCD", "NCB") and not values.min()
     return "discount" if falls and unit == "%" and values.max() < 100 else None
 
 

@@ -196,6 +196,7 @@ def test_a_table_in_doubt_is_refused_until_options_settle_it(load, table, option
         ("class,premium,0,1,before / A,7,A,C,A / B,8,A,C,A / C,9,B,C,B", {}, "order of the col"),
         ("Stufe;Satz;ohne;1 Schaden;2 Schäden / A;70;A;B; / B;85;A;B;", {}, "class is missing"),
         ("Stufe;Satz;ohne;mit / ;70;A;C / A;85;A;C / C;99;A;C", {}, "row 2, .* class is missing"),
+        ("Years,Off / 0,none / 1,30% / 2,40%", {"discount": 2, "up": 1}, "'none' is not a number"),
         ("class,premium / A,80 / B,70 / C,100", {"up": 1}, "must run from the cheapest"),
         ("class,discount,0,1 / A,£50,A,B / B,£0,A,B", {}, "must be a percentage"),
         ("class,discount (£),0,1 / A,50,A,B / B,0,A,B", {}, "must be a percentage"),

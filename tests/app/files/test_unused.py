@@ -98,6 +98,13 @@ def test_harmless_columns_change_nothing(column):
     assert bm.from_frame(frame.assign(**{title: cells})) == bm.from_frame(frame)
 
 
+def test_the_page_on_the_format_shows_a_true_refusal(load):
+    page = " ".join((ROOT / "book/reference/file-format.md").read_text("utf-8").split())
+    with pytest.raises(ValueError) as refusal:
+        load("folded.csv", premium=2, up=1)
+    assert str(refusal.value).partition("folded.csv")[2] in page
+
+
 def test_a_folded_frame():
     with pytest.raises(ValueError, match="second block"):
         bm.from_frame(pd.read_csv(INPUTS / "folded.csv", sep=";"), premium=2, up=1)
