@@ -51,9 +51,9 @@ def record_warnings(records: Records, columns: Columns) -> list[str]:
         _rounded_note(keys, labels, sizes),
         claims.describe(
             is_total,
-            "the look of a total of other rows, and would count as a policy",
+            "the look of a total of other rows",
             keys=keys,
-            advice="Delete the totals and subtotals",
+            advice="It is counted as a policy, so delete the totals and subtotals",
         ),
         _stray_year_note(records, records.column("year", columns.year), keys),
         claims.describe(

@@ -90,7 +90,9 @@ def refuse_far_years(column: Column, years: Integers) -> None:
     if not len(years) or np.ptp(years) <= _HALF_CENTURY:
         return
     is_far = beyond_gap(years, _HALF_CENTURY)
-    if not is_far.any():
+    steps = np.diff(np.unique(years))
+    is_regular = len(steps) > 1 and np.ptp(steps) == 0  # as are the fiscal years 1819, 1920, 2021
+    if is_regular or not is_far.any():
         return
     if years.min() >= 0 and years.max() < 100:  # such as 98, 99, 00 and 01
         problem = "a year of two digits that seems to come after 99"

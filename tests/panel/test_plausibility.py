@@ -82,7 +82,7 @@ def test_rounded_identifiers_do_not_pass_as_split_years():
 )
 def test_a_total_is_known_by_its_name(name):
     row = pd.DataFrame({"policy": [name], "year": 2001, "claims": 1, "exposure": 3})
-    assert f"a policy; the first is row 600, with policy = {name!r}" in warned(with_rows(row))
+    assert f"other rows; the first is row 600, with policy = {name!r}" in warned(with_rows(row))
 
 
 def test_a_subtotal_is_told_from_a_client_of_that_name():
@@ -148,6 +148,11 @@ def test_fleets_may_have_large_counts(fleets, exposure):
 def test_a_far_year_is_refused(year):
     with pytest.raises(ValueError, match=f"2000 to 2005; the first is row 7, with year = {year}"):
         bm.replay(LADDER, with_cell("year", year))
+
+
+def test_fiscal_years_in_equal_steps_are_not_far():
+    fiscal = PANEL.assign(year=1819 + 101 * (PANEL["year"] - 2000))
+    assert bm.replay(LADDER, fiscal).equals(bm.replay(LADDER, PANEL))
 
 
 def test_a_stray_year_is_shown_but_a_second_period_is_not():

@@ -14,6 +14,8 @@ from ..reporting.report import report
 from .options import add_system_options, check_outputs, interest_option, rate_option, system_from
 
 SUMMARY = "measure a system and rank it in the atlas"
+_SMALLEST_MEAN_LOSS = 1e-100
+"""A retention is divided by the mean loss, and far below this the ratio overflows."""
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -88,6 +90,8 @@ def _severity(options: argparse.Namespace, system: System) -> Any:
         mean = break_even_loss(float(mean_premium(system, options.frequency)), options.frequency)
     else:
         mean = float(positive("--mean-loss", options.mean_loss))
+        if mean < _SMALLEST_MEAN_LOSS:
+            raise ValueError(f"--mean-loss must be at least {_SMALLEST_MEAN_LOSS:g}, not {mean:g}")
     if options.loss_cv is None:
         return stats.expon(scale=mean)
     if not 0.001 <= options.loss_cv <= 1000:

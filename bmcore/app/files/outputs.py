@@ -32,7 +32,7 @@ def replace_files(contents: Mapping[str, bytes]) -> None:
             for path, target in targets.items():
                 with _naming(path):
                     backup = _temporary_beside(target, cleanup)
-                    existed = _back_up(target, backup)
+                    existed = _back_up(target, backup, drafts[path].stat().st_uid)
                     drafts[path].replace(target)
                 if existed:
                     undo.callback(backup.replace, target)
@@ -85,13 +85,15 @@ def _write_draft(draft: Path, content: bytes, target: Path) -> None:
         os.fsync(file.fileno())
 
 
-def _back_up(target: Path, backup: Path) -> bool:
+def _back_up(target: Path, backup: Path, user: int) -> bool:
     """Keep a file under a second name, and say whether there was one."""
     if not target.exists():
         return False
-    try:
-        os.link(target, backup)
-    except OSError:  # not every file system has hard links
+    # In a shared folder, a link to another user's file could not be removed again.
+    if target.stat().st_uid == user:
+        with suppress(OSError):  # not every file system has hard links
+            os.link(target, backup)
+    if not backup.exists():
         shutil.copy2(target, backup)
     return True
 

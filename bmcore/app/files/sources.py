@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _DECIMAL = re.compile(r"\s*[+-]?\d+,\d+[\s%]*")
 _NOT_READ = {
     b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password; save it as .xlsx or CSV",
+    b"\x1f\x8b": "a gzip file, which can hold records but not a system; unpack it first",
     b"PAR1": "a Parquet file, which can hold records but not a system; save it as CSV or .xlsx",
 }
 
@@ -36,8 +37,9 @@ def open_table(
         if records:  # a system's workbook has a far lower limit on its size
             check_workbook(file)
         return Workbook(file, sheet, records)
-    if start in _NOT_READ:
-        raise Refusal(f"this is {_NOT_READ[start]}")
+    for signature, kind in _NOT_READ.items():
+        if start.startswith(signature):
+            raise Refusal(f"this is {kind}")
     if sheet is not None:
         raise Refusal(f"sheet {sheet!r} was asked for, but this is not a workbook")
     return Text(file, encoding, records)

@@ -16,12 +16,20 @@ if TYPE_CHECKING:
 
 _SMALL = 1e-3
 """A coefficient below this, such as that of a sum insured, is shown with an exponent."""
+_MAX_MOVES = 250_000
+"""The most cells of transition rules, as for 500 levels and a jump of 1. More take minutes."""
 
 
 def fit_workbook(fit: FittedScale, test: Scores | None, source: str | None) -> bytes:
     """Return the workbook, whose first two sheets hold what a pricing committee must see."""
     import pandas as pd
 
+    levels, columns = fit.system.transitions.shape
+    if levels * columns > _MAX_MOVES:
+        raise ValueError(
+            f"the transition rules of {levels:,} levels take {levels * columns:,} cells, and the "
+            f"limit for a workbook is {_MAX_MOVES:,}; choose a floor and a ceiling nearer to 0"
+        )
     tables = {
         "summary": _summary(fit, test, source),
         "system": _system(fit),

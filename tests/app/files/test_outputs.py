@@ -87,3 +87,11 @@ def test_the_command_writes_nothing_if_one_output_is_bad(capsys, monkeypatch, ou
     before = state()
     assert main(["fit", "panel.csv", "--out", *outputs.split()]) == 2
     assert message in capsys.readouterr().err and state() == before
+
+
+def test_an_output_that_cannot_be_made_stops_the_others(capsys):
+    simulated(20).to_csv("panel.csv")
+    before = state()
+    line = "fit panel.csv --jumps 1 --floors -1 --ceilings 600 --out big.xlsx old.csv"
+    assert main(line.split()) == 2
+    assert "the limit for a workbook" in capsys.readouterr().err and state() == before

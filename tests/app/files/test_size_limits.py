@@ -45,6 +45,9 @@ def test_a_long_line_in_a_system_is_refused(tmp_path):
     (tmp_path / "a.csv").write_text(f"class,premium\n{LONG}")
     with pytest.raises(ValueError, match="line 2 is longer than the limit"):
         bm.load_system(tmp_path / "a.csv")
+    (tmp_path / "a.csv").write_bytes(gzip.compress(LONG.encode()))
+    with pytest.raises(ValueError, match="a gzip file"):
+        bm.load_system(tmp_path / "a.csv")
 
 
 def test_a_long_cell_is_refused(read):
