@@ -205,6 +205,8 @@ def _implausible_exposures(records: Records) -> Mask:
     if exposure.max() < _LARGE_COUNT:
         return np.zeros(len(exposure), bool)
     is_apart = _stands_apart(exposure, _LARGE_COUNT)
+    if is_apart.mean() > 0.5:  # among large fleets, it is the short periods that stand apart
+        return np.zeros(len(exposure), bool)
     frequency = records.claims[~is_apart].sum() / exposure[~is_apart].sum()
     expected = frequency * exposure
     is_telling = (expected >= _MANY_CLAIMS) | np.isin(exposure, _NINES)
