@@ -42,12 +42,14 @@ def markdown_table(caption, name):
     return f"\n:::{{table}} {caption}\n:name: {name}\n\n| a |\n| --- |\n| b |\n:::\n\n"
 
 
+LONG_HEADING = "Its tables, " + "one after another, " * 5 + "under a heading that wraps"
 PAGES = {
     "index": "# Front\n",
     "one": FRONT
     + "# One\n\nSee {exhibit}`figure-second` and {exhibit}`the symbols <table-symbols>`.\n"
     + cell("1 + 1"),
-    "source": "# A source\n\n## Its tables\n\nTheir Table 3 is {exhibit}`table-theirs`.\n"
+    "source": f"# A source\n\n## {LONG_HEADING}\n\n"
+    + "Their Table 3 is {exhibit}`table-theirs`.\n"
     + markdown_table("At a glance.", "table-glance"),
     "two": FRONT
     + "# Two\n\n## Exercises\n"
@@ -60,7 +62,7 @@ PAGES = {
     + cell("explore(lambda n: f'<p>{n}</p>', n=[1, 2], caption='Third.', alt='')", "hide-input")
     + cell("table(numbers, caption='An answer.')", "hide-cell, solution, table-theirs"),
     "three": "# Three\n\n## Exercises\n\n$$\n1 + 1\n$$ (eq-sum)\n",
-    "symbols": "# Symbols\n\nSee [the last exercises](three.md#exercises).\n"
+    "symbols": "# Symbols\n\nSee [the last exercises](three.md#exercises) and [](two.md).\n"
     + markdown_table("All of them.", "table-symbols"),
 }
 LABELS = ["Figure 2.1", "Figure 2.2", "Table 2.1", "Table 2.2", "Figure 2.3", "Table 2.3"]
@@ -180,7 +182,7 @@ def test_the_outline_nests_a_chapter_under_its_source_and_its_part(printed):
 
     outline = titles(printed.outline)
     beneath = outline[outline.index("Sources") + 1]
-    assert beneath == ["A source", ["Its tables", "2. Two", ["Exercises"]]]
+    assert beneath == ["A source", [LONG_HEADING, "2. Two", ["Exercises"]]]
 
 
 def test_the_pdf_has_the_same_numbers_and_its_links_lead_to_them(printed):
@@ -198,4 +200,6 @@ def test_the_pdf_has_the_same_numbers_and_its_links_lead_to_them(printed):
     assert sorted(re.findall(r"(?:Figure|Table) \d\.\d", chapter)) == sorted(LABELS)
     assert linked_from("See Figure 2.2")[0] == page_with("Figure 2.2 Second.")
     # Chapter 2 has a section of the same name.
-    assert linked_from("the last exercises") == [page_with("3. Three Exercises")]
+    section, whole_chapter = linked_from("the last exercises")
+    assert section == page_with("3. Three Exercises")
+    assert whole_chapter == page_with("2. Two Exercises")
