@@ -9,6 +9,7 @@ three more steps, which `load_system` puts together:
    Then `unused` checks that no classes or moves are left over.
 3. `premiums` and `moves` read those columns, and `account` says in sentences how that went.
 
-`cells` reads a single cell. `save_system` writes systems and workbooks. `catalogue` holds the
-systems and the claim tables that come with the package.
+`cells` reads a single cell. `save_system` writes systems and workbooks. `outputs` puts files in
+place, all or none. `workbook_size` checks the limits on a workbook of records. `catalogue` holds
+the systems and the claim tables that come with the package.
 """

@@ -20,7 +20,7 @@ from ...systems.system import System, checked_system
 from .cells import spell_label
 from .load_system import parse
 from .options import Options
-from .outputs import replace_file as replace_file
+from .outputs import replace_file
 from .sources import read_sheet
 
 if TYPE_CHECKING:

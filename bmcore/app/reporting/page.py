@@ -27,7 +27,7 @@ div.verdict, .warnings { margin: 1rem 0 } .verdict p, .warnings p { margin: .4re
 table { border-collapse: collapse; width: 100%; font-size: .9rem;
   font-variant-numeric: tabular-nums }
 th, td { padding: .3rem .5rem; border-bottom: 1px solid #ddd; text-align: right }
-thead th { border-bottom: 2px solid #888; vertical-align: bottom }
+thead th, thead td { border-bottom: 2px solid #888; vertical-align: bottom }
 tbody th { font-weight: normal } tr:has(.marked) { background: #eef5fa; font-weight: bold }
 small { display: block } small, figcaption, .aside { color: #555 }
 figure { margin: 1.2rem 0; break-inside: avoid } img { width: 100% }

@@ -16,7 +16,8 @@ from ...markov.trajectory import trajectory
 from ...systems.system import System
 from ..files.catalogue import PROVENANCE, entries
 from ..files.load_system import load_system
-from ..files.save_system import replace_file, workbook
+from ..files.outputs import replace_file
+from ..files.save_system import workbook
 from . import figures, page, text
 from .atlas import MEASURES, assess, atlas, atlas_systems, checked_terms
 from .deferred import defer_fields, later
