@@ -95,7 +95,9 @@ class Page:
             if anchor == exhibit.anchor:
                 return exhibit.label
         slugs = self.env.metadata.get(page, {}).get("myst_slugs", {})
-        return next((text for slug, (_, id, text) in slugs.items() if anchor in (slug, id)), "")
+        found = next((text for slug, (_, id, text) in slugs.items() if anchor in (slug, id)), "")
+        # The site curls an apostrophe, and the notebook's heading keeps the straight one.
+        return found.replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
 
     def _built_link(self, match: re.Match[str]) -> str:
         page = self._page(match[1])

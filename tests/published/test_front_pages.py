@@ -23,11 +23,11 @@ def shown(html, title):
         caption = text(figure.figcaption) if figure.figcaption else ""
         if f"From {title}" not in caption or figure.find_parent("details"):
             continue
-        headers = [text(header) for header in figure.select("thead th")][1:]
+        headers = [text(header) for header in figure.select("thead tr > *")][1:]
         for row in figure.select("tbody tr"):
             item, values = text(row.th), [text(cell) for cell in row.select("td")]
             if headers[:2] == ["printed", "computed"]:  # one exhibit, which the caption names
-                exhibit = re.match(r"(?:Table \w+\.\d+\W+(?=\w))?(.*?)\. From ", caption)[1]
+                exhibit = re.match(r"(?:Table \w+\.\d+ )?(.*?)\. From ", caption)[1]
                 cells[exhibit, item] = " ".join(values[:2]).split()
             else:
                 for exhibit, value in zip(headers, values, strict=True):
@@ -37,8 +37,10 @@ def shown(html, title):
 
 def is_shown(row, cells):
     """Say whether a row's cell ends with its printed number, if it has one, and then ours."""
-    words = cells.get((row.exhibit, row.item), [])
-    if len(words) < 2 or not re.search(r"\d", words[-1]):
+    words = cells.get((ledger.heading(row.exhibit), row.item), [])
+    if len(words) < 2:
+        return False
+    if row.status != "data" and not re.search(r"\d", words[-1]):
         return False
     return not row.printed or words[-2] == row.printed
 

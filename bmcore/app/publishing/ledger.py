@@ -41,7 +41,7 @@ _MARKS = {
     "data": "*",
 }
 _LEGEND = {
-    "rounding": "differs by rounding in the source",
+    "rounding": "differs only by rounding in the source",
     "erratum": "does not follow from the source's model",
     "illegible": "is damaged in our copy",
     "data": "is an observation or an estimate, which nothing here checks",
@@ -86,7 +86,9 @@ class Row:
         return None if agrees else f"{value:.10g} does not round to {self.expected}"
 
     def shown(self, value: float) -> str:
-        """Return `value` with one digit more than the source prints."""
+        """Return `value` with one digit more than the source prints, or a dash for NaN."""
+        if np.isnan(value):
+            return "\N{EN DASH}"
         places = _places(self.printed) + 1 if self.printed else _places(self.expected)
         suffix = "%" if self.unit < 1 else ""
         return f"{value / self.unit:z.{max(places, 0)}f}{suffix}"
@@ -139,6 +141,11 @@ def moved(source: str, erratum: Mapping[str, Any]) -> list[Row]:
     status = "illegible" if erratum["kind"] == "copy" else "erratum"
     exhibits = erratum.get("exhibits", [])
     return [row for row in rows(source) if row.status == status and row.exhibit in exhibits]
+
+
+def heading(exhibit: str) -> str:
+    """Return an exhibit's name for a reader. Programs know some of them by an older term."""
+    return exhibit.replace("Stationary law", "Stationary distribution")
 
 
 def places(source: str, exhibit: str) -> list[str]:
@@ -316,7 +323,7 @@ def _compare_one(source: str, exhibit: str, values: Any) -> Table:
         index=[row.item for row, _ in pairs],
         columns=["printed", "computed", "status"],
     )
-    caption = f"{exhibit}. From {_origin(source, [exhibit])}.{_legend(pairs)}"
+    caption = f"{heading(exhibit)}. From {_origin(source, [exhibit])}.{_legend(pairs)}"
     return captioned_table(cells, cells, caption)
 
 
@@ -329,7 +336,7 @@ def _compare_side_by_side(source: str, exhibits: Mapping[str, Any]) -> Table:
     def grid(make_cell: Callable[[Row, float], str | Html]) -> pd.DataFrame:
         cells = {}
         for name, column in columns.items():
-            cells[name] = {row.item: make_cell(row, value) for row, value in column}
+            cells[heading(name)] = {row.item: make_cell(row, value) for row, value in column}
         return pd.DataFrame(cells).fillna("")
 
     layout = "Each cell has the printed number above the computed one."
@@ -350,7 +357,7 @@ def _legend(pairs: list[tuple[Row, float]]) -> str:
     """Return a sentence, after a space, for each mark that the rows carry."""
     statuses = {row.status for row, _ in pairs}
     return "".join(
-        f" {_MARKS[status]}\N{NO-BREAK SPACE}{meaning}."
+        f" A number marked\N{NO-BREAK SPACE}{_MARKS[status]} {meaning}."
         for status, meaning in _LEGEND.items()
         if status in statuses
     )
