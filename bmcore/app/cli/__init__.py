@@ -1,5 +1,7 @@
 """The `bmcore` command. A mistake gets one line on standard error, and exit status 2.
 
+If the layout of a table is in doubt, a fixed example of the plain layout follows that line.
+
 Each subcommand is a module with a `SUMMARY`, `add_options(parser)` and `run(options)`.
 """
 
@@ -12,6 +14,7 @@ from typing import NoReturn
 
 from ... import __version__
 from ...common.labels import printable
+from ..files.options import PLAIN_LAYOUT, LayoutRefusal
 from . import book, claim, fit, report, systems
 
 COMMANDS = {"report": report, "claim": claim, "fit": fit, "systems": systems, "book": book}
@@ -29,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(stop.code or 0)
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except LayoutRefusal as refusal:
+        print(f"bmcore: {printable(refusal.args[0])}\n{PLAIN_LAYOUT}", file=sys.stderr)
+        return 2
     except (ValueError, OSError) as error:
         print(f"bmcore: {printable(str(error))}", file=sys.stderr)
         return 2

@@ -271,11 +271,13 @@ def _load_system_to_test(source: str) -> System:
     try:
         return load_system(source)
     except Refusal as refusal:
-        if not refusal.remedy:
+        if not refusal.remedy and " option" not in refusal.cause:
             raise
-        raise ValueError(
-            f"{refusal.ending_in(as_flags(refusal.remedy))}. Give that to 'bmcore report' with "
-            "--out FILE.xlsx, and name that workbook in --systems"
+        # This command has no options for the columns or the rules of a system.
+        message = refusal.ending_in(as_flags(refusal.remedy)).removesuffix(".")
+        raise type(refusal)(
+            f"{message}. Give the option to 'bmcore report' with --out FILE.xlsx, and name that "
+            "workbook in --systems"
         ) from None
 
 

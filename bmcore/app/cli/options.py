@@ -3,7 +3,6 @@
 import argparse
 import math
 import os
-import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -52,7 +51,6 @@ def add_system_options(parser: argparse.ArgumentParser, *, premium_is_taken: boo
     add("--entry", metavar="CLASS", help="class of a new policy (default: as the table marks it)")
 
     premium = ["--premium-column"] if premium_is_taken else ["--premium", "--premium-column"]
-    parser.set_defaults(premium_flag=premium[0])
     add = parser.add_argument_group("columns of a file, by header or by number from 1").add_argument
     add("--label", metavar="COLUMN", help="the classes")
     add(*premium, dest="premium_column", metavar="COLUMN", help="the premiums")
@@ -77,20 +75,19 @@ def add_format_options(parser: argparse.ArgumentParser) -> None:
 def system_from(options: argparse.Namespace) -> System:
     """Return the system that the options of `add_system_options` describe."""
     reading = {name: getattr(options, name) for name in _READING}
-    with command_terms(options.premium_flag):
+    with command_terms():
         return load_system(options.system, premium=options.premium_column, **reading)
 
 
 @contextmanager
-def command_terms(premium_flag: str = "--premium") -> Iterator[None]:
+def command_terms() -> Iterator[None]:
     """Spell a refusal's options as flags, and make each warning a line on standard error."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             yield
     except Refusal as refusal:
-        flags = re.sub("^--premium", premium_flag, as_flags(refusal.remedy))
-        raise ValueError(refusal.ending_in(flags)) from None
+        raise type(refusal)(refusal.ending_in(as_flags(refusal.remedy))) from None
     for warning in caught:
         print(f"bmcore: warning: {printable(str(warning.message))}", file=sys.stderr)
 

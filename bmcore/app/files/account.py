@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ...systems.system import System
 from . import moves
 from .columns import Columns, Rules
-from .layout import Table, format_columns
+from .layout import IF_HARMLESS, Table, format_columns
 from .options import Options
 
 WARNING = "Warning: "
@@ -101,11 +101,13 @@ def _warnings_about_rules(system: System, rules: Rules, options: Options) -> Ite
     on_trust = options.down is None and (options.after or options.up or rules.by_place)
     if on_trust and drift > 0 and not moves.claims_lower(system)[0]:
         yield f"{first} claim-free move, but it raises the premium. It may be for one claim."
+    elif options.up and rules.by_place and not moves.gains_one_row(system):
+        yield f"{first} claim-free move. If it is that, head it after_0; {IF_HARMLESS}."
     numbered = [i for i, column in enumerate(rules.columns) if column.claims]
     if len(numbered) > 1 and not rules.columns[-1].claims and not options.after:
         yield (
             f"Column {format_columns(rules.columns[numbered[-1] + 1 :])} was read as rules, but "
-            "its header has no number of claims. To be sure, list the rules with the after option."
+            f"its header has no number of claims. If it is a rule, give it one; {IF_HARMLESS}."
         )
 
 

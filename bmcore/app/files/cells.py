@@ -11,9 +11,9 @@ cannot, such as which of two columns of numbers holds the premiums.
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from .sheets import Unusable
@@ -109,6 +109,14 @@ def is_nil(cell: str) -> bool:
     return bool(re.fullmatch(r"nil|[-\u2010-\u2015]+", cell_text(cell), re.IGNORECASE))
 
 
+def counts_rows(cells: Sequence[str]) -> bool:
+    """Say whether the cells are whole numbers in steps of one, such as claim-free years."""
+    texts = [cell_label(cell) for cell in cells]
+    numbers = [int(text) for text in texts if text.removeprefix("-").isdecimal() and len(text) < 9]
+    in_steps = {after - before for before, after in pairwise(numbers)} in ({1}, {-1})
+    return in_steps and len(numbers) > len(cells) / 2
+
+
 _PREMIUM = "(relative|annual)?premiums?(level|rate)?|relativity|coefficient|pra?e?mie|prim[ea]"
 _UNIT = "(in)?(percent|pct|eur|euros?|usd|gbp|chf)?(ofbase(premium)?)?"
 _ROLES = {
@@ -188,6 +196,8 @@ def _known_claims(header: str) -> Claims | None:
     name = header_key(header)
     match = _CLAIMS.fullmatch(re.sub("(1|one)?claimfree", "0", name).removesuffix("year"))
     if not match or re.fullmatch(r"no|none|(class|level)?20\d\d", name):  # row numbers, or a year
+        return None
+    if re.fullmatch(r"(class|level)\.\d", header, re.IGNORECASE):  # pandas' name for a repeat
         return None
     word = match["count"]
     if word.isdigit():

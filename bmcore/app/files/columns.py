@@ -10,16 +10,15 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import pairwise
 
-from .cells import LABEL_ROLES, cell_label, header_key, is_number
-from .layout import Column, Table, count_labels, reference_scores
+from .cells import LABEL_ROLES, cell_label, counts_rows, header_key, is_number
+from .layout import IF_HARMLESS, Column, Table, count_labels, reference_scores
 from .options import Options
 
 # Shares of a column's cells.
 MOSTLY = 0.5
 NEARLY_ALL = 0.8
 
-LIST_THE_RULES = "list the columns for 0, 1, ... claims with the after option"
-_REPEAT = f"{LIST_THE_RULES}, and repeat one that serves for several"
+_REPEAT = "give each number of claims a column, and repeat one that serves for several"
 
 
 @dataclass(frozen=True)
@@ -64,20 +63,6 @@ def continues_count(column: Column, rules: Sequence[Column]) -> bool:
         if column.claims and column.claims[0].number == before + 1:
             return True
     return False
-
-
-def rules_from_option(
-    table: Table, after: list[Column], others: list[Column], options: Options
-) -> Rules:
-    """Return the rules that the user listed, unless its digits may be headers or numbers."""
-    digits = [str(name) for name in options.after or []]
-    if all(map(str.isdecimal, digits)):
-        numbers = [int(name) for name in digits]
-        plausible = set(numbers) <= {c.number for c in (*after, *others)}
-        if plausible and numbers != [c.number for c in after]:
-            cause = f"after names {' '.join(digits)}, which may be headers or numbers"
-            raise table.refusal(f"{cause}; write a number as '#{digits[0]}'")
-    return Rules(after, first=int(options.down is not None and options.up is None))
 
 
 def rules_from_headers(table: Table, candidates: list[Column]) -> Rules:
@@ -138,9 +123,12 @@ def _check_sequence(table: Table, ordered: list[Column], counts: dict[Column, in
     for column, following in pairwise(ordered):
         if counts[following] == counts[column]:
             cause = f"a second column for after_{counts[column]}"
-            raise table.refusal(f"{cause}; {LIST_THE_RULES}", following)
+            remedy = "keep one cover's rules, under the headers after_0, after_1, ..."
+            raise table.refusal(f"{cause}; {remedy}", following)
         if column.claims and column.claims[0].or_more:
-            raise table.refusal("only the last column of claims can mean 'or more'", column)
+            cause = f"only the last rule can mean 'or more', but column {following} has classes too"
+            remedy = f"If that is a rule, mend this header; {IF_HARMLESS}"
+            raise table.refusal(f"{cause}. {remedy}", column)
         if counts[following] > counts[column] + 1:
             raise table.refusal(f"no column 'after_{counts[column] + 1}'; {_REPEAT}")
 
@@ -171,9 +159,9 @@ class Columns:
 
 def choose_columns(table: Table, options: Options) -> Columns:
     """Return the columns of a table, or refuse it if they are in doubt."""
-    named = {kind: table.find(kind, name) for kind, name in options.amounts.items()}
-    after = [table.find("after", name) for name in options.after or []]
-    label = None if options.label is None else table.find("label", options.label)
+    named = {kind: table.find(kind, [name])[0] for kind, name in options.amounts.items()}
+    after = table.find("after", options.after or [])
+    label = None if options.label is None else table.find("label", [options.label])[0]
     free = [c for c in table.columns if c not in (label, *named.values(), *after)]
     for role in "premium", "discount":
         column = None if named else _column_with_role(free, role)
@@ -193,7 +181,7 @@ def choose_columns(table: Table, options: Options) -> Columns:
     else:
         amount = _amount_column(table, [c for c in free if c not in candidates], label)
     if after:
-        rules = rules_from_option(table, after, candidates, options)
+        rules = Rules(after, first=int(options.down is not None and options.up is None))
     else:
         rules = rules_from_headers(table, candidates)
     surcharge = named.get("loading") if kind == "discount" else None
@@ -253,14 +241,6 @@ def _amount_column(table: Table, free: Sequence[Column], label: Column | None) -
         raise table.refusal("no column 'premium', and none of numbers")
     cause = "it is not clear which column holds the premiums" if table.header else "no header found"
     raise table.refusal(f"{cause}; name the amounts with the premium, discount or loading option")
-
-
-def counts_rows(cells: Sequence[str]) -> bool:
-    """Say whether the cells are whole numbers in steps of one, such as claim-free years."""
-    texts = [cell_label(cell) for cell in cells]
-    numbers = [int(text) for text in texts if text.removeprefix("-").isdecimal() and len(text) < 9]
-    in_steps = {after - before for before, after in pairwise(numbers)} in ({1}, {-1})
-    return in_steps and len(numbers) > MOSTLY * len(cells)
 
 
 def _refuse_misspelt_headers(table: Table, columns: Columns) -> None:

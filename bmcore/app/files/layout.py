@@ -21,12 +21,13 @@ from .cells import (
     cell_label,
     cell_text,
     claims_in_header,
+    counts_rows,
     header_role,
     is_complete_header,
     is_nil,
     is_number,
 )
-from .options import Name, Options, Refusal
+from .options import LayoutRefusal, Name, Options, Refusal
 from .sheets import MAX_OTHER_ROWS, Row, Sheet, Unusable
 
 KNOWN_HEADER = "of headers"
@@ -137,7 +138,7 @@ def _first_class(rows: Sequence[Row], options: Options) -> int:
         heads |= bool(rules) and start == 0 and moves[0] in counting  # Class, 2024, 0, 1, 2
         priced = any(is_number(cells[j][start]) for j in amounts or [own])
         priced |= bool(name) and any(is_nil(cells[j][start]) for j in amounts)
-        moved = not rules or not classes.isdisjoint(moves[start])
+        moved = not classes.isdisjoint(moves[start]) or all(map(is_nil, moves[start]))
         if priced and moved and not heads:
             break
     else:
@@ -158,6 +159,8 @@ def _kinds_of_column(cells: dict[int, list[str]]) -> tuple[int, list[int], list[
     """Guess, with the header still among the rows, the columns of classes, rules and amounts."""
     scores = reference_scores(cells)
     own = max(scores, key=scores.__getitem__) if max(scores.values()) > 1 else min(cells)
+    if "class" in map(header_role, cells[min(cells)][:_MAX_HEADER_ROWS]):
+        own = min(cells)
     classes = _labels_in(cells[own])
     rules = []
     amounts = []
@@ -165,7 +168,7 @@ def _kinds_of_column(cells: dict[int, list[str]]) -> tuple[int, list[int], list[
         referring = count_labels(cells[j], classes)
         enough = 2 * referring + 2  # numbers, to settle both tests below
         numbers = len(list(islice(filter(is_number, filter(None, cells[j])), enough)))
-        if referring > max(1, numbers / 2):
+        if referring > max(1, numbers / 2) and cells[j] != cells[own]:
             rules.append(j)
         elif numbers > 1:
             amounts.append(j)
@@ -223,10 +226,7 @@ def _is_footnote(row: Row, uses: Counter[str]) -> bool:
     return bool(marked or sentence) and alone
 
 
-_PLAIN_LAYOUT = (
-    "A table is always read if it is laid out like these three lines: "
-    "class,premium,after_0,after_1 / A,80,A,B / B,100,A,B"
-)
+IF_HARMLESS = "if not, delete it or head it 'notes'"
 _MAX_LISTED = 12  # columns in a message
 _MAX_TITLE_LENGTH = 60  # characters of a header in a message
 
@@ -253,6 +253,15 @@ class Column:
         """Say whether two cells are the same, blank ones apart."""
         filled = list(filter(None, self.cells))
         return len(set(filled)) < len(filled)
+
+    def could_serve(self, option: str) -> bool:
+        """Say whether the column could be meant by an option."""
+        if option == "label":
+            return not self.repeats()
+        if option == "after":
+            return self.repeats() and self.role in (None, "claims")
+        has_numbers = any(map(is_number, self.cells))
+        return has_numbers and self.role not in LABEL_ROLES and not counts_rows(self.cells)
 
     def required(self, position: int, what: str) -> str:
         """Return a cell that must hold text or a number."""
@@ -303,8 +312,20 @@ class Table:
         read = {id(row) for row in (*self.header, *self.rows)}
         return [row for row in self.sheet.rows if id(row) not in read]
 
-    def find(self, option: str, name: Name) -> Column:
-        """Return the column that an option names: by its header, a row of it, or its number."""
+    def find(self, option: str, names: Sequence[Name]) -> list[Column]:
+        """Return the columns that an option names, unless its digits may be headers or numbers."""
+        found = [self._find(option, name) for name in names]
+        digits = {name: c for name, c in zip(names, found, strict=True) if str(name).isdecimal()}
+        possible = {str(c.number): c for c in self.columns if digits and c.could_serve(option)}
+        if all(str(name) in possible for name in digits):
+            for name, column in digits.items():
+                if column is not possible[str(name)]:
+                    cause = f"{option} names {name}, which is also the header of column {column}"
+                    raise self.refusal(f"{cause}; write '#{name}' or '#{column.number}'")
+        return found
+
+    def _find(self, option: str, name: Name) -> Column:
+        """Return the column with this header, this row of a header, or this number."""
         found = []
         wanted = tidy_header(name).casefold() if isinstance(name, str) else ""
         if wanted:
@@ -331,8 +352,9 @@ class Table:
         """Return an error about the layout, with the columns and the way out that always works."""
         stop = "" if cause.endswith("?") else "."
         listed = f"The columns are {format_columns(self.columns)}."
-        proposal = ". Only one option fits the rules:" if remedy else ""
-        return self.error(f"{cause}{stop} {listed} {_PLAIN_LAYOUT}{proposal}", column, **remedy)
+        proposal = " Only one option fits the rules:" if remedy else ""
+        error = self.error(f"{cause}{stop} {listed}{proposal}", column)
+        return LayoutRefusal(error.cause, *error.place, **remedy)
 
 
 def format_columns(items: Collection[object], most: int = _MAX_LISTED) -> str:

@@ -22,7 +22,6 @@ from ...systems.system import System
 from . import account, delimited, layout, moves, premiums, sheets
 from .catalogue import FOLDER, entries, nearest
 from .cells import (
-    LABEL_ROLES,
     cell_label,
     cell_text,
     column_labels,
@@ -31,7 +30,7 @@ from .cells import (
     is_number,
     spell_label,
 )
-from .columns import Columns, choose_columns, counts_rows
+from .columns import Columns, choose_columns
 from .layout import Column, Table
 from .options import Name, Options, Refusal, naming_file
 from .sheets import Sheet
@@ -340,6 +339,7 @@ def _build_system(table: Table, name: str, options: Options, entry: str | int | 
     _refuse_probabilities(table)
     columns = choose_columns(table, options)
     table.keep_rows_in(columns.used() - {columns.entry, columns.tariff})
+    _refuse_split_cells(table, columns, options)
     doubts = Unused(table, columns, options).check()
     classes = _classes(columns.label) if columns.label else list(map(str, range(len(table.rows))))
     amount = columns.amount
@@ -384,13 +384,11 @@ def _unknown_kind(amount: Column, values: Floats, effect: int) -> Refusal:
 def _refuse_transposed(table: Table) -> None:
     """Refuse a table that has a row of classes and a row of premiums."""
     top, *below = [row.filled() for row in table.sheet.rows if row.filled()[1:]] or [[""]]
-    headed = any(header_role(row[0]) in _AMOUNTS for row in below)
-    # The first cell of a row may be its heading. Rows of rules repeat the labels of the top row.
-    others = [set(row[1:]) for row in below if not set(top).issuperset(row[1:])]
-    priced = len(others) == 1 < len(others[0]) and all(map(is_number, others[0]))
-    may_be_labels = below[1:] or counts_rows(top) or not any(c[:1].isdigit() for c in top)
-    across = headed and header_role(top[0]) in LABEL_ROLES
-    across |= bool(priced and may_be_labels and others[0].isdisjoint(top))
+    priced = [row for row in below if len(row) > 2 and all(map(is_number, row[1:]))]
+    across = any(header_role(row[0]) in _AMOUNTS for row in priced)
+    if len(below) == len(priced) == 1:  # one row of plain numbers, none of them a next class
+        figures = priced[0][1:]
+        across |= set(top).isdisjoint(figures) and not any(map(str.isalpha, "".join(figures)))
     if across and not any(header_role(cell) in _AMOUNTS for cell in top):
         raise table.refusal("the classes run across the page; transpose the table")
 
@@ -407,6 +405,21 @@ def _refuse_probabilities(table: Table) -> None:
         return
     if (square >= 0).all() and np.allclose(square.sum(axis=0), 1, atol=_SUM_TOLERANCE):
         raise table.refusal("these are transition probabilities, which hold for one frequency only")
+
+
+def _refuse_split_cells(table: Table, columns: Columns, options: Options) -> None:
+    """Refuse a class that has been pushed out of the columns of the rules."""
+    if options.after or not (columns.rules.columns and columns.label):
+        return
+    classes = set(map(cell_label, columns.label.cells))
+    width = max((len(row.cells) for row in table.header), default=0)
+    last = max(column.number for column in columns.used())
+    for column in (c for c in table.columns if c.number > last):
+        for i, cell in enumerate(column.cells):
+            shifted = table.sheet.delimiter and len(table.rows[i].cells) > width
+            if cell and (shifted or not column.title) and cell_label(cell) in classes:
+                cause = "a header is missing, or an unquoted decimal comma has split a cell"
+                raise column.error(f"{cell!r:.40} stands beyond the columns in use; {cause}", i)
 
 
 def _labels(column: Column, what: str) -> list[str]:
@@ -445,6 +458,8 @@ def _listed_rules(columns: Columns, classes: Sequence[str]) -> Integers:
         hint = did_you_mean(name[:100], classes) or f"; the classes are {format_list(classes):.200}"
         if not name.isascii() and "".join(classes).isascii():
             hint += " (the cell has a letter of another alphabet)"
+        if not column.claims:
+            hint += " (if the column is no rule, delete it or head it 'notes')"
         raise column.error(f"unknown class {name!r:.40}{hint}", position)
 
     targets = [[target(c, i) for c in columns.rules.columns] for i in range(len(classes))]

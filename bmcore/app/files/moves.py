@@ -10,8 +10,8 @@ import numpy as np
 
 from ...common.checks import Floats, Integers, format_list
 from ...systems.system import System
-from .columns import LIST_THE_RULES, Rules
-from .layout import Table
+from .columns import Rules
+from .layout import IF_HARMLESS, Table
 from .options import Options
 
 
@@ -34,14 +34,17 @@ def check_rules(
     count = len(rules.columns)
     if not count and options.up is None:
         advice = "if each claim loses so many rows, or all ('top'), say so with the up option"
-        raise table.refusal(f"the rules are missing: no column holds the next class; {advice}")
+        raise table.refusal(
+            f"the rules are missing: no column lists next classes by label; {advice}"
+        )
     if options.up is not None:
         if count > (options.down is None) or rules.first:
             raise table.refusal("the table has rules of its own, so leave out the up option")
         return
     if rules.by_place and not _in_order(table, rules, listed, values):
         cause = "neither the headers nor the order of the columns give the numbers of claims"
-        raise table.refusal(f"{cause}; {LIST_THE_RULES}")
+        remedy = "If a column of classes is a rule, head it after_0, after_1 or the like"
+        raise table.refusal(f"{cause}. {remedy}; {IF_HARMLESS}")
     opposite_ends = drift(listed[:, 0], values) * drift(listed[:, -1], values) < 0
     has_claim_free = opposite_ends if rules.first is None else not rules.first
     if has_claim_free and options.down is not None:
@@ -101,6 +104,13 @@ def complete_rules(table: Table, listed: Integers, premiums: Floats, options: Op
         up = last if options.up == "top" else min(int(options.up), last)
         columns += [rows + dearer * up * claims for claims in range(1, math.ceil(last / up) + 1)]
     return np.column_stack(columns).clip(0, last)
+
+
+def gains_one_row(system: System) -> bool:
+    """Say whether every claim-free move is the one that `up` assumes by default."""
+    rows = np.arange(len(system.classes))
+    dearer = 1 if system.premiums[-1] > system.premiums[0] else -1
+    return np.array_equal(system.transitions[:, 0], (rows - dearer).clip(0, rows[-1]))
 
 
 def claims_lower(system: System) -> tuple[str, bool]:

@@ -12,6 +12,12 @@ from ...systems.builders import checked_up
 Name = str | int
 """A column: its header, or its number from 1."""
 
+PLAIN_LAYOUT = """This layout is always read:
+    class,premium,after_0,after_1
+    A,80,A,B
+    B,100,A,B
+The last after_ column is for that many claims or more. You may add after_2, after_3, ..."""
+
 
 @dataclass(frozen=True)
 class Options:
@@ -62,13 +68,20 @@ class Refusal(ValueError):
         return f"{', '.join(self.place)}: {self.cause} {options}".removeprefix(": ").rstrip()
 
 
+class LayoutRefusal(Refusal):
+    """A refusal whose one line is followed by the plain layout."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}\n{PLAIN_LAYOUT}"
+
+
 @contextmanager
 def naming_file(source: str) -> Iterator[None]:
     """Put the name of a file in front of any refusal, and refuse a file that cannot be read."""
     try:
         yield
     except Refusal as refusal:
-        raise Refusal(refusal.cause, source, *refusal.place, **refusal.remedy) from None
+        raise type(refusal)(refusal.cause, source, *refusal.place, **refusal.remedy) from None
     except OSError as error:
         raise Refusal(f"it cannot be read: {error.strerror}", source) from None
 

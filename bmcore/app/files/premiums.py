@@ -56,6 +56,9 @@ def read_amounts(column: Column, decimal: str | None, paired: bool = False) -> t
 def _parts(column: Column, position: int, paired: bool) -> tuple[str, str]:
     if is_nil(column.cells[position]) or (paired and not column.cells[position]):
         return "0", ""
+    if not column.cells[position] and column.role != "premium":
+        both = "beside surcharges, give both the discount and the loading option"
+        raise column.error(f"the premium is missing; write 0 for no discount or, {both}", position)
     cell = column.required(position, "premium")
     parts = split_unit(cell)
     if not parts:

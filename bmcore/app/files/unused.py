@@ -1,19 +1,25 @@
-"""The check that the columns and rows which a reading leaves out hold no part of the system.
+"""The check that no part of a system is left out in silence.
 
-Whatever the layout, a part that is lost in silence gives a wrong system, so the table is refused.
-Other data may look like classes by chance, as small numbers do if the classes are numbered. Where
-that may be so, the table is read with a warning.
+A column or row that a reading leaves out gets a warning, unless its structure shows that it cannot
+be a part of the system. If it plainly is one, the table is refused.
 """
 
 import re
+from collections.abc import Iterator
 
-from .cells import cell_label, header_key, is_nil, is_number
-from .columns import MOSTLY, Columns, continues_count, counts_rows
-from .layout import Column, Table
+import numpy as np
+
+from .cells import cell_label, counts_rows, header_key, header_role, is_nil, is_number
+from .columns import MOSTLY, Columns
+from .layout import IF_HARMLESS, Column, Table
 from .options import Options
-from .sheets import Row
 
-_STEP = re.compile(r"[+-]\d( \w+)?|0")  # a move that is printed as -1, or as +2 classes
+_BLOCK = f"may start a second block of classes. If so, put it under the first; {IF_HARMLESS}"
+_ORDER = f"may list the classes in another order. If so, give each a single row; {IF_HARMLESS}"
+_MOVES = f"may hold moves. If so, write the next class's label in every row; {IF_HARMLESS}"
+_BOTH = "may hold surcharges or discounts. If so, give both the discount and the loading option"
+_DASH = f"has a number beside a dash or 'Nil', so it {_BOTH}; if not, write 0 for the dash or 'Nil'"
+_ROW = "was not read, but may be a class. If so, write it like the others; if not, delete it"
 
 
 class Unused:
@@ -25,157 +31,179 @@ class Unused:
         self.label = columns.label or columns.amount
         self.amount = columns.amount
         self.rules = columns.rules.columns
-        self.used = columns.used()
+        self.used = sorted(columns.used(), key=lambda column: column.number)
+        self.left = [c for c in table.columns if c not in self.used and any(c.cells)]
         self.classes = {cell_label(cell): i for i, cell in enumerate(self.label.cells) if cell}
-        self.shapes = set(map(_shape, self.classes))
-        self.warnings: list[str] = []
+        self.keys = set(_keys(self.label))
+        self.adds_rules = bool(options.up or options.down)
+        self.lacks_rules = self.adds_rules or not self.rules or bool(columns.rules.first)
+        # The rows in which each column has numbers, unless all of them are classes.
+        others = (c for c in self.left if set(c.cells) - {"", *self.label.cells})
+        self.priced = {c: {i for i, cell in enumerate(c.cells) if is_number(cell)} for c in others}
+        self.warnings: dict[Column, str] = {}
 
     def check(self) -> list[str]:
         """Refuse the table if a part of the system is left out; return a warning for each doubt."""
-        for column in (c for c in self.table.columns if c not in self.used):
-            self._check_split_cells(column)
-            if column.role != "notes":
-                self._check_second_block(column)
-                self._check_surcharges(column)
-                self._check_classes(column)
-        # Without rules, a first class that lacks its number is taken for a row of the header.
-        header = [] if self.rules else self.table.header[-1:]
-        for row in filter(Row.filled, [*self.table.skipped_rows(), *header]):
-            self._check_row(row)
-        return self.warnings
+        for column in self.left:
+            self._check_surcharges(column)
+            if column.role == "notes":
+                continue
+            self._check_block(column)
+            if column.cells not in (self.label.cells, self.amount.cells):
+                self._check_order(column)
+                self._check_moves(column)
+        return [*self.warnings.values(), *self._check_rows()]
 
-    def _report(self, finding: str, certain: bool) -> None:
+    def _doubt(self, column: Column, finding: str, certain: bool = False) -> None:
         if certain:
-            raise self.table.refusal(finding)
-        self.warnings.append(f"{finding[0].upper()}{finding[1:]}.")
-
-    def _check_split_cells(self, column: Column) -> None:
-        """Look for a class that has been pushed out of the columns of the rules."""
-        if self.options.after or any(c.number > column.number for c in self.used):
-            return
-        width = max((len(row.cells) for row in self.table.header), default=0)
-        for i, cell in enumerate(column.cells):
-            shifted = self.table.sheet.delimiter and len(self.table.rows[i].cells) > width
-            if (shifted or not column.title) and cell_label(cell) in self.classes:
-                cause = "a header is missing, or an unquoted decimal comma has split a cell"
-                raise column.error(f"{cell!r:.40} stands beyond the columns in use; {cause}", i)
-
-    def _check_second_block(self, column: Column) -> None:
-        """Look for further classes, under the same headers or with amounts of their own."""
-        filled = [cell_label(cell) for cell in column.cells if cell]
-        new = [label for label in filled if label not in self.classes]
-        if column.repeats() or len(new) <= MOSTLY * len(filled):
-            return
-        repeated = _heading(column) == _heading(self.label) != ""
-        places = column.number + 1, column.number + self.amount.number - self.label.number
-        free = (c for c in self.table.columns if c not in (column, *self.used))
-        rows = list(map(bool, column.cells))
-        priced = [c for c in free if c.number in places and list(map(is_number, c.cells)) == rows]
-        echoed = any(_echoes(column) and _echoes(amounts) for amounts in priced)
-        alike = not (self.shapes - {"9"}).isdisjoint(map(_shape, new))
-        if repeated or echoed or (priced and (alike or counts_rows([*self.classes, *new]))):
-            finding = f"column {column} seems to start a second block of classes"
-            self._report(f"{finding}; put it under the first", repeated or not column.title)
+            raise self.table.refusal(f"column {column} was not used, but {finding}")
+        self.warnings.setdefault(column, f"Column {column} was not used, but {finding}.")
 
     def _check_surcharges(self, column: Column) -> None:
-        """Look for numbers that stand only beside the classes that have no discount."""
-        # A 1 may mark the entry class.
-        rows = [i for i, c in enumerate(column.cells) if is_number(c) and c not in ("0", "0%", "1")]
+        """Doubt a number beside a dash, and numbers that stand only beside a discount of 0."""
+        rows = [i for i, cell in enumerate(column.cells) if re.search("[1-9]", cell)]
         beside = [self.amount.cells[i] for i in rows]
-        if beside and not re.search("[1-9]", "".join(beside)):
-            finding = f"column {column} has numbers where column {self.amount.number} has none"
-            advice = "discounts beside surcharges need both the discount and the loading option"
-            self._report(f"{finding}; {advice}", certain=any(map(is_nil, beside)))
+        only_at_zero = not re.search("[1-9]", "".join(beside))
+        figures = [column.cells[i] for i in rows if column.cells[i] != "1"]  # 1 may mark the entry
+        priced = any(is_number(cell) or "%" in cell for cell in figures)
+        if any(map(is_nil, beside)) and not counts_rows(column.cells):
+            self._doubt(column, _DASH, only_at_zero and not "".join(beside).isalpha())
+        elif only_at_zero and priced and column.role != "notes":
+            self._doubt(column, f"{_BOTH}; {IF_HARMLESS}")
 
-    def _check_classes(self, column: Column) -> None:
-        """Look for classes other than each row's own, and for moves that are written otherwise."""
-        worded = [cell_label(cell) for cell in column.cells if any(map(str.isalnum, cell))]
-        found = [label for label in worded if label in self.classes]
-        if worded == ["1"] and not (column.claims or self.options.down):
-            return  # it marks a row, such as that of the entry class
-        numbered = all(label.lstrip("-").isdecimal() for label in found)
-        # Numbers are classes by chance, unless they repeat and few other numbers are among them.
-        likely = column.repeats() and len(found) > MOSTLY * sum(map(is_number, worded))
-        enough = len(found) > 1 and (likely or not numbered)
-        if not enough and found != worded:
-            mistyped = continues_count(column, self.rules) and not self.options.after
-            steps = all(map(_STEP.fullmatch, worded)) and set(worded) != {"0"}
-            if column.repeats() and (mistyped or steps):
-                self._report(f"column {column} looks like rules, but was not used", certain=False)
-        elif any(self._moves(column).values()):
-            if len(set(worded)) == len(column.cells):
-                self._check_second_order(column)
-            elif self.options.up or self.options.down:
-                self._check_overridden(column, numbered)
-            elif not self.options.after:
-                self._check_further_rules(column, numbered)
-
-    def _moves(self, column: Column) -> dict[int, int]:
-        """Return, for each row in which a column names a class, how many rows away that is."""
-        labels = enumerate(map(cell_label, column.cells))
-        return {i: self.classes[label] - i for i, label in labels if label in self.classes}
-
-    def _check_second_order(self, column: Column) -> None:
-        """Judge a second list of the classes, to which the amounts or rules after it may belong."""
-        following = [c for c in (self.label, self.amount, *self.rules) if c.number > column.number]
-        leads = min(following, key=lambda c: c.number, default=self.label) is not self.label
-        # A count of the rows, or of claim-free years, may happen to use the same numbers.
-        by_chance = counts_rows(column.cells) and _heading(self.label) not in _heading(column)
-        if leads or not by_chance:
-            finding = f"column {column} lists the classes in another order"
-            self._report(f"{finding}; give each class a single row", leads and not by_chance)
-
-    def _check_overridden(self, column: Column, numbered: bool) -> None:
-        """Judge printed moves where an option adds moves of its own."""
-        moves = self._moves(column)
-        ends = 0, len(column.cells) - 1
-        down = 0 if self.options.up else self.options.down or 0
-        agree = all(abs(n) == down or (abs(n) < down and i + n in ends) for i, n in moves.items())
-        # Beside rules that the user has named, those that lead the same way are another cover's.
-        named = sum(sum(self._moves(rule).values()) for rule in self.rules)
-        if not agree and not (self.options.after and named * sum(moves.values()) > 0):
-            finding = f"column {column} prints moves that the up or down option overrides"
-            certain = not self.options.after and (len(moves) > 1 or not numbered)
-            self._report(f"{finding}; fill in that column and leave out the option", certain)
-
-    def _check_further_rules(self, column: Column, numbered: bool) -> None:
-        """Judge next classes beside rules that were found without the user's help."""
-        if numbered and all(rule.number > column.number + 1 for rule in self.rules):
-            return  # numbers that describe the classes, such as a zone or an excess
-        # Headers such as after_0 and after_1 name the rules, so other data may stand before them.
-        before = all(rule.role == "claims" and rule.number > column.number for rule in self.rules)
-        certain = not before and (not numbered or column.title[:1].isdecimal())
-        finding = f"column {column} looks like rules, but was not used"
-        self._report(f"{finding}; fill it in, or list the rules with the after option", certain)
-
-    def _check_row(self, row: Row) -> None:
-        """Look for a label like those of the classes, or for an amount with rules."""
-        label = cell_label(row.at(self.label.number - 1))
-        finding = f"row {row.name} ({row.filled()[0]!r:.40}) looks like a class, but was not read"
-        if any(row.cells == header.cells for header in self.table.header):
-            if row is not self.table.sheet.rows[0] and _shape(label) in self.shapes:
-                self._report(finding, certain=not self.rules)
+    def _check_block(self, column: Column) -> None:
+        """Doubt what a second block needs: distinct labels, and numbers in the same rows."""
+        is_index = column.number == 1 == self.label.number - 1 and counts_rows(column.cells)
+        if column.repeats() or is_index or (_has_amounts(column) and not _has_amounts(self.label)):
             return
-        cells = [cell_label(cell) for cell in row.filled()]
-        new = cells[0] not in self.classes and _shape(cells[0]) in self.shapes
-        priced = any(map(str.isdigit, row.at(self.amount.number - 1)))
-        has_rules = all(cell_label(row.at(c.number - 1)) in self.classes for c in self.rules)
-        if _shape(cells[0]) in self.shapes or (priced and has_rules):
-            self._report(finding, certain=new and any(map(is_number, cells[1:])))
+        rows = {i for i, cell in enumerate(column.cells) if cell}
+        within = (c for c, priced in self.priced.items() if priced <= rows and c is not column)
+        amounts = [c for c in within if len(self.priced[c]) >= MOSTLY * len(rows)]
+        repeated = _heading(column) == _heading(self.label) != ""
+        place = column.number + self.amount.number - self.label.number
+        runs_on = any(_continues(self.amount, c) for c in amounts if c.number == place)
+        if amounts or (repeated and set(_keys(column)) != self.keys):
+            self._doubt(column, _BLOCK, repeated or runs_on or _continues(self.label, column))
+
+    def _check_order(self, column: Column) -> None:
+        """Doubt a second list of the classes, to which the amounts or the rules may belong."""
+        complete = set(_keys(column)) == self.keys
+        if not _is_list(column) or not (complete or self._names_classes(column)):
+            return
+        by_chance = counts_rows(column.cells) and _heading(column) != _heading(self.label)
+        # Rules that belong to a reversed list would lead the first and last rows past each other.
+        crossed = any(moves[0] - moves[-1] >= len(moves) for moves in map(self._moves, self.rules))
+        if by_chance and not crossed and self.used[0] is self.label:
+            return  # it counts the rows, or claim-free years
+        following = next((c for c in self.used if c.number > column.number), self.label)
+        leads = following is not self.label
+        if leads or complete:
+            self._doubt(column, _ORDER, leads and complete and not by_chance)
+
+    def _check_moves(self, column: Column) -> None:
+        """Doubt a column that could be a rule. The user may leave one out by naming the others."""
+        keys = _keys(column)
+        moves = self._moves(column)
+        plain = self._names_classes(column) and self.keys.issuperset(keys) and len(keys) > 1
+        plain &= not (self.options.after or _is_list(column))
+        if not self.lacks_rules:
+            if self._may_follow_rules(column):
+                self._doubt(column, _MOVES, plain and column.number > self.rules[-1].number)
+            return
+        same_way = sum(moves) * sum(sum(self._moves(rule)) for rule in self.rules) > 0
+        same_claims = any(column.claims == rule.claims != [] for rule in self.rules)
+        if self.options.after and (same_way or same_claims):
+            return  # it stands for one of the named rules, under another cover
+        # A move may be a class, the number in its label, its amount, or a small step.
+        numbers = re.findall(r"\d+", " ".join(self.label.cells))
+        known = {*self.keys, *numbers, *_keys(self.amount), *"0123456789"}
+        refers = not _is_list(column) and known.issuperset(key.lstrip("+") for key in keys)
+        if refers or any(map(_is_word, column.cells)):
+            agrees = 0 < max(map(abs, moves)) <= (self.options.down or 1)
+            # Without up or down, the next refusal would advise one, and so override the column.
+            self._doubt(column, _MOVES, plain and not agrees if self.adds_rules else refers)
+
+    def _may_follow_rules(self, column: Column) -> bool:
+        """Say whether a column names classes, or could be the rule for one claim more."""
+        last = self.rules[-1]
+        is_next = abs(column.number - last.number) == 1 and not any(n.or_more for n in last.claims)
+        if is_next and [n.number for n in column.claims] == [len(self.rules)]:
+            return not _is_list(column)
+        # The cells may be dashes, or all end in a class, as "Class B" does.
+        ends = {header_key(cell.split()[-1]) for cell in column.cells if cell and not is_nil(cell)}
+        ends = ends if all(column.cells) else set(_keys(column))
+        refers = self._names_classes(column) or (is_next and ends <= {"", *self.keys})
+        return refers and not (self.options.after or _is_list(column))
+
+    def _names_classes(self, column: Column) -> bool:
+        """Say whether most cells are classes. Numbers do not count, since that may be chance."""
+        keys = _keys(column)
+        found = [key for key in keys if key in self.keys]
+        return len(found) > MOSTLY * len(keys) and not all(map(str.isdecimal, found))
+
+    def _moves(self, column: Column) -> list[int]:
+        """Return how many rows away each cell leads; 0 if it is no class."""
+        return [self.classes.get(cell_label(cell), i) - i for i, cell in enumerate(column.cells)]
+
+    def _check_rows(self) -> Iterator[str]:
+        """Doubt a row as wide as a class. If no rules show that one is missing, doubt any row."""
+        rows = self.table.sheet.rows
+        headers = [row.cells for row in self.table.header]
+        top = next((row for row in rows if len(row.filled()) > 1), self.table.rows[0])
+        titles = rows[: rows.index(top)]
+        passed = [
+            r for r in self.table.skipped_rows() if r.cells not in headers and r not in titles
+        ]
+        width = len({self.label, self.amount, *self.rules}) if self.rules else 1
+        # A first class that lacks its number is taken for the header, or for its last row.
+        for row in [] if self.rules else self.table.header[-1:]:
+            known = {"class", "level", "premium", "discount"} & set(map(header_role, row.cells))
+            if row.at(self.label.number - 1) and not known and row not in (top, *titles):
+                passed = [row, *(other for other in passed if other is not top)]
+        for row in passed:
+            cells = [cell_label(cell) for cell in row.filled() if header_key(cell)]
+            if len(cells) < width:
+                continue
+            targets = [cell for cell in cells[1:] if cell in self.classes or cell == cells[0]]
+            has_rules = len(targets) >= len(self.rules) > 0
+            shifted = not self.rules and not row.at(self.label.number - 1)
+            text = f"{row.name} ({cells[0]!r:.40}) {_ROW}"
+            if (has_rules or shifted) and any(map(is_number, cells[1:])) and cells[0][0] != "#":
+                raise self.table.refusal(f"row {text}")
+            yield f"Row {text}."
 
 
-def _shape(label: str) -> str:
-    """Return what labels such as "B1" and "M12", or "1 year" and "2 years", have in common."""
-    letters = re.sub(r"(?<![^\W\d])[^\W\d](?![^\W\d])", "a", label)
-    return re.sub(r"-?\d\d?\+?", "9", re.sub(r"s\b", "", letters))
+def _keys(column: Column) -> list[str]:
+    """Return the cells without case and marks, apart from those that hold nothing else."""
+    return [key for key in map(header_key, column.cells) if key]
+
+
+def _is_list(column: Column) -> bool:
+    """Say whether all rows differ. That is no rule, under which two classes lead to the same."""
+    return all(column.cells) and not column.repeats()
+
+
+def _is_word(cell: str) -> bool:
+    return any(map(str.isalpha, cell)) or not (cell == "" or is_number(cell) or is_nil(cell))
+
+
+def _has_amounts(column: Column) -> bool:
+    """Say whether a column has a percentage, a decimal or a number above 99, unlike most labels."""
+    figures = (cell_label(cell) for cell in column.cells if not _is_word(cell))
+    return any(re.search(r"[%.,]|\d{3}", figure) for figure in figures)
+
+
+def _continues(first: Column, second: Column) -> bool:
+    """Say whether the numbers of a column run on from those of another, without a great leap."""
+    texts = (" ".join(column.cells).replace(",", ".") for column in (first, second))
+    before, after = (np.array(re.findall(r"-?\d+\.?\d*", text), float) for text in texts)
+    if not (before.size and after.size):
+        return False
+    steps = np.diff([*before, *after])
+    one_way = (steps >= 0).all() or (steps <= 0).all()
+    return bool(one_way and 0 < abs(after[0] - before[-1]) <= 2 * np.ptp(before))
 
 
 def _heading(column: Column) -> str:
     """Return the lowest row of a header, without the ".1" that pandas adds to a repeated one."""
     return header_key(re.sub(r"\.\d$", "", "".join(column.parts[-1:])))
-
-
-def _echoes(column: Column) -> bool:
-    """Say whether a header ends in that of an earlier column, as "Malus class" does in "Class"."""
-    earlier = (_heading(c) for c in column.table.columns if c.number < column.number)
-    return _heading(column).endswith(tuple(filter(None, earlier)))

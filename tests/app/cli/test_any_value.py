@@ -8,6 +8,7 @@ import pytest
 from panels import simulated
 
 from bmcore.app.cli import COMMANDS
+from bmcore.app.files.options import PLAIN_LAYOUT
 from bmcore.cli import main
 
 HUGE = "9" * 400
@@ -71,7 +72,7 @@ def test_any_value_gives_a_result_or_one_line(command, count, tmp_path, monkeypa
     write_inputs()
     for arguments in cases(command, count, seed=0):
         status = main(arguments)
-        error = capsys.readouterr().err
+        error = capsys.readouterr().err.removesuffix(f"{PLAIN_LAYOUT}\n")
         assert status in (0, 2) and "more memory" not in error, arguments
         assert all(line.startswith("bmcore: ") for line in error.splitlines()), arguments
 

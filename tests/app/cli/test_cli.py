@@ -15,6 +15,7 @@ from support import ROOT
 
 import bmcore as bm
 from bmcore.app.cli.options import add_system_options, system_from
+from bmcore.app.files.options import PLAIN_LAYOUT
 from bmcore.cli import main
 
 INPUTS = ROOT / "tests" / "app" / "files" / "inputs"
@@ -91,8 +92,16 @@ def test_the_flag_in_a_refusal_can_be_pasted(run):
         file.write("Trede;Korting;0;1+\nA;30;A;B\nB;0;A;B\n")
     status, _, error = run("report own.csv --json")
     assert status == 2 and "The columns are 1 (" in error
-    _, out, _ = run("report own.csv --json" + error[error.index(" --") :])
+    _, out, _ = run("report own.csv --json" + error[error.index(" --") : error.index("\n")])
     assert [row["premium"] for row in json.loads(out)["states"]] == [70, 100]
+
+
+def test_the_plain_layout_follows_one_line_that_no_text_can_break(run):
+    Path("own.csv").write_text('class,premium,"a\x1b[2J\nb"\nA,70,\nB,100,\n')
+    status, _, error = run("report own.csv --label 'x\ny'")
+    first, rest = error.split("\n", 1)
+    assert status == 2 and first.isprintable() and "The columns are" in first
+    assert rest == f"{PLAIN_LAYOUT}\n"
 
 
 def test_out_does_not_overwrite_the_system_under_another_name(run):

@@ -116,7 +116,8 @@ def test_a_workbook_gives_stored_values_and_no_error_becomes_a_level(run, expect
 def test_a_rival_that_needs_options_can_come_through_a_report(run, tmp_path, capsys):
     bare, saved = tmp_path / "bare.csv", tmp_path / "rival.xlsx"
     bare.write_text("class,premium,entry\nA,70,\nB,100,yes\n")
-    assert "the rules are missing" in run(TEXT, "--test-from", 2004, "--systems", bare)
+    refusal = run(TEXT, "--test-from", 2004, "--systems", bare).splitlines()[0]
+    assert "up option" in refusal and "'bmcore report' with --out FILE.xlsx" in refusal
     assert main(["report", str(bare), "--up", "2", "--out", str(saved)]) == 0
     capsys.readouterr()
     assert "rival" in run(TEXT, "--test-from", 2004, "--systems", saved)

@@ -11,6 +11,7 @@ import pytest
 from support import ROOT, random_system, reordered
 
 import bmcore as bm
+from bmcore.app.files.options import PLAIN_LAYOUT
 
 HEADER = "class,premium,after_0,after_1,after_2,entry\n"
 BODY = "00,47.5,00,-3,NA,\n-3,85,00,1,M,\n1,100,-3,NA,M,yes\nNA,130,1,M,M,\nM,200,NA,M,M,\n"
@@ -203,7 +204,7 @@ def test_options_settle_doubts(load):
 def test_errors_name_their_place(load, old, new, message):
     with pytest.raises(ValueError, match=rf"scale\.csv.*{message}") as caught:
         load(CLEAN.replace(old, new))
-    assert "\n" not in str(caught.value)
+    assert "\n" not in str(caught.value).removesuffix(f"\n{PLAIN_LAYOUT}")
 
 
 def test_an_unquoted_decimal_comma_does_not_shift_the_rules(load):
@@ -246,7 +247,8 @@ def test_damage_gives_a_system_or_one_line(load):
         try:
             load(bytes(content))
         except ValueError as error:
-            assert "scale.csv" in str(error) and "\n" not in str(error)
+            line = str(error).removesuffix(f"\n{PLAIN_LAYOUT}")
+            assert "scale.csv" in line and "\n" not in line
             refused += 1
     assert refused > 300
 

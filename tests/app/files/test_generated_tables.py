@@ -1,5 +1,6 @@
 """Random tables in mixed layouts. Each is read rightly, warned of or refused, never misread."""
 
+import re
 import warnings
 from collections import Counter
 from random import Random
@@ -215,6 +216,52 @@ def printed_steps(tariff):
     tariff.known["up"] += 1
 
 
+def worded_classes(tariff):
+    """The class without a discount is as wordy as a header or a footnote."""
+    tariff.label[1:] = [f"After {i} good years" for i in tariff.order]
+    discounts(tariff, tariff.random.choice(["", "No discount", "None"]))
+    no_rules(tariff)
+
+
+def surcharge_in_words(tariff):
+    discounts(tariff, "-")
+    sometimes_no_rules(tariff)
+    tariff.premiums[-1] = 150
+    cells = [""] * (tariff.size - 1) + [tariff.random.choice(["plus 50% of base", "50"])]
+    tariff.columns.append(tariff.column(tariff.random.choice(["Remarks", "Malus"]), cells))
+
+
+def folded_under_other_headers(tariff):
+    no_rules(tariff)
+    folded(tariff)
+    labels, amounts = tariff.columns[2:4]
+    labels[0], amounts[0] = "Schadenklassen", "Zuschlag"
+    afresh = tariff.random.choice([tariff.label[1:], "ZYXWVUT"])
+    labels[1:] = [new if old else "" for old, new in zip(labels[1:], afresh, strict=False)]
+
+
+def loose_moves(tariff):
+    """The table prints the move for a claim in another form, and the user gives another move."""
+    forms = [str.lower, "{}*".format, "to {}".format, lambda name: name.strip("KSF -")]
+    forms.append(lambda name: f"{tariff.premiums[tariff.names.index(name)]}%")
+    form = tariff.random.choice(forms)
+    printed = ["Rückstufung", *(form(name) or name for name in tariff.rules[1][1:])]
+    no_rules(tariff)
+    tariff.columns.append(printed)
+    tariff.known["up"] = tariff.up - 1 or 2
+
+
+def dashes_for_the_last_rule(tariff):
+    tariff.moves = np.column_stack([tariff.moves, [tariff.size - 1] * tariff.size])
+    tariff.columns.append(["mehrere", *"-" * tariff.size])
+
+
+def groups_like_classes(tariff):
+    no_rules(tariff)
+    groups = [tariff.names[i // 2] for i in range(tariff.size)]
+    tariff.columns.append(tariff.column("Group", groups))
+
+
 def across(tariff):
     sometimes_no_rules(tariff)
     first, *tariff.below = tariff.columns
@@ -226,6 +273,10 @@ def across(tariff):
 ORDINARY = [plain, discounts, bare_discounts, no_claim_free, no_rules, nil, surcharges]
 TRAPS = [no_number, folded, block_below, two_tables, partial_claim_free, two_covers]
 TRAPS += [unnamed_surcharges, more_than, claim_free_last, printed_steps, across]
+TRAPS += [worded_classes, surcharge_in_words, folded_under_other_headers, loose_moves]
+TRAPS += [dashes_for_the_last_rule, groups_like_classes]
+HARMLESS = re.compile(r"(Column|Row) \d+ \('(Uwagi|Policies|Nr|Source)")
+"""A warning about what `Tariff.text` adds, which must not excuse a misreading."""
 
 
 def attempts(layout, seed, path):
@@ -250,7 +301,8 @@ def attempts(layout, seed, path):
             options = more | options
         else:
             right = tariff.matches(system)
-            yield options, ("warned" if caught else "right" if right else "misread")
+            warned = any(not HARMLESS.match(str(warning.message)) for warning in caught)
+            yield options, ("warned" if warned else "right" if right else "misread")
             return
 
 

@@ -186,13 +186,13 @@ def test_a_table_in_doubt_is_refused_until_options_settle_it(load, table, option
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        ("matrix.csv", {}, "probabilities.*class,premium,after_0"),
+        ("matrix.csv", {}, "(?s)probabilities.*class,premium,after_0"),
         ("formula.xlsx", {}, "row 2, column 2 .* formula with no saved value"),
         ("formula_entry.xlsx", {}, "row 2, column 5 .* formula with no saved value"),
         ("Class,1,2,3 / Premium,60,80,100 / after 0,1,1,2", {}, "transpose"),
         ("Stufe;Satz;ohne;mit / Neu;?;A;B / A;70;A;B / B;85;A;B", {}, r"row 2, .*'\?' is not a"),
         ("Stufe;Satz;ohne;mit / A;70;A;C / B;85;A;c / C;99;B;C", {}, "unknown class 'c'"),
-        ("class,premium,0,1,2 oder mehr / A,7,A,B, / B,8,A,C,C / C,9,B,C,", {}, "5 .* like rules"),
+        ("class,premium,0,1,2 Schäden / A,7,A,B,b / B,9,A,B,b", {}, "5 .* may hold moves"),
         ("class,premium,0,1,before / A,7,A,C,A / B,8,A,C,A / C,9,B,C,B", {}, "order of the col"),
         ("Stufe;Satz;ohne;1 Schaden;2 Schäden / A;70;A;B; / B;85;A;B;", {}, "class is missing"),
         ("Stufe;Satz;ohne;mit / ;70;A;C / A;85;A;C / C;99;A;C", {}, "row 2, .* class is missing"),
@@ -231,17 +231,12 @@ def test_refusals(load, table, options, message):
         ("class,discount,0,1 / A,-30%,A,B / B,0%,A,B", {}, "claim lowers .* loadings"),
         ("polish_no_claim_free.csv", {"after": [3, 4, 5]}, "may be for one claim"),
         ("class,premium,Schaden / A,7,C / B,8,C / C,9,C", {"up": "top"}, "may be for one claim"),
-        ("class,premium,meer,1,0 / A,7,B,B,A / B,9,B,B,A", {}, r"3 \('meer'\) looks like rules"),
-        ("class,premium,0,1,2 Schäden / A,7,A,B,b / B,9,A,B,b", {}, "5 .* looks like rules"),
+        ("class,premium,meer,1,0 / A,7,B,B,A / B,9,B,B,A", {}, r"3 \('meer'\) .* may hold moves"),
+        ("class,premium,0,1,2 oder mehr / A,7,A,B, / B,8,A,C,C / C,9,B,C,", {}, "5 .* hold moves"),
         ("class,premium,0,1,Group / 1,7,1,2,3 / 2,8,1,3,3 / 3,9,2,3,3", {}, "no number of claims"),
         ("class,discount / A,0% / B,-10% / C,-25%", {"up": 2}, "read as surcharges"),
         ("class,premium,mit,ohne / A,7,B,A / B,8,C,A / C,9,C,B", {}, "reverse order"),
         ("# C,120,B,B / class,premium,0,1 / A,7,A,B / B,9,A,B", {}, r"1 \('# C'\)"),
-        (
-            "class,premium,0,1 / 1 year on,7,1 year on,B / B,9,1 year on,B / 2 years on",
-            {},
-            "2 years",
-        ),
     ],
 )
 def test_doubts_are_warned_of_and_kept(load, table, options, message):
@@ -432,5 +427,5 @@ def test_shared_texts_lose_their_formatting_and_their_phonetic_guides(tmp_path):
 def test_a_released_file_opens_though_its_last_column_looks_like_a_rule(tmp_path):
     path = tmp_path / "scale.csv"
     path.write_text("class,premium,after_0,after_1,Zone 2\n1,70,1,2,\n2,80,1,3,1\n3,90,2,3,\n")
-    with pytest.warns(UserWarning, match="'Zone 2'.* looks like rules"):
+    with pytest.warns(UserWarning, match="'Zone 2'.* may hold moves"):
         assert bm.load_system(path).transitions.shape == (3, 2)
