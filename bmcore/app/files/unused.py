@@ -14,6 +14,7 @@ from .columns import MOSTLY, Columns
 from .layout import IF_HARMLESS, Column, Table
 from .options import Options
 
+_BLOCK_WIDTH = 20  # columns from a label to its amount, so that a wide table is checked quickly
 _BLOCK = f"may start a second block of classes. If so, put it under the first; {IF_HARMLESS}"
 _ORDER = f"may list the classes in another order. If so, give each a single row; {IF_HARMLESS}"
 _MOVES = f"may hold moves. If so, write the next class's label in every row; {IF_HARMLESS}"
@@ -39,7 +40,7 @@ class Unused:
         self.lacks_rules = self.adds_rules or not self.rules or bool(columns.rules.first)
         # The rows in which each column has numbers, unless all of them are classes.
         others = (c for c in self.left if set(c.cells) - {"", *self.label.cells})
-        self.priced = {c: {i for i, cell in enumerate(c.cells) if is_number(cell)} for c in others}
+        self.priced = {c.number: (c, _numeric_rows(c)) for c in others}
         self.warnings: dict[Column, str] = {}
 
     def check(self) -> list[str]:
@@ -77,8 +78,9 @@ class Unused:
         if column.repeats() or is_index or (_has_amounts(column) and not _has_amounts(self.label)):
             return
         rows = {i for i, cell in enumerate(column.cells) if cell}
-        within = (c for c, priced in self.priced.items() if priced <= rows and c is not column)
-        amounts = [c for c in within if len(self.priced[c]) >= MOSTLY * len(rows)]
+        near = range(column.number - _BLOCK_WIDTH, column.number + _BLOCK_WIDTH + 1)
+        others = (self.priced[j] for j in near if j in self.priced and j != column.number)
+        amounts = [c for c, own in others if own <= rows and len(own) >= MOSTLY * len(rows)]
         repeated = _heading(column) == _heading(self.label) != ""
         place = column.number + self.amount.number - self.label.number
         runs_on = any(_continues(self.amount, c) for c in amounts if c.number == place)
@@ -176,6 +178,10 @@ class Unused:
 def _keys(column: Column) -> list[str]:
     """Return the cells without case and marks, apart from those that hold nothing else."""
     return [key for key in map(header_key, column.cells) if key]
+
+
+def _numeric_rows(column: Column) -> set[int]:
+    return {i for i, cell in enumerate(column.cells) if is_number(cell)}
 
 
 def _is_list(column: Column) -> bool:

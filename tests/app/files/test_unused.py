@@ -84,7 +84,7 @@ def test_a_refusal_names_the_cause_and_the_way_out(load, table, options, cause):
         ("class,discount,Malus / A,25%, / B,0%, / C,0%,30%", {"up": 1}, "may hold surcharges"),
         ("dash_rules.csv", {"discount": 3}, "Column 2 .* beside a dash"),
         ("india.csv", {"discount": 2, "up": "top"}, "'New policy'.* may be a class"),
-        ("class,discount / K2, / K1,10% / K0,30%", {"up": 1}, "'K2'.* may be a class"),
+        ("class,discount / K2, / K1,10% / K0,30%", {"label": 1, "up": 1}, "'K2'.* may be a class"),
         ("india_blank.csv", {"up": "top"}, "'New policy'.* may be a class"),
         ("india_last.csv", {"up": "top"}, "'In the first year'.* may be a class"),
     ],
