@@ -148,6 +148,7 @@ class Claims(NamedTuple):
     or_more: bool
 
 
+@lru_cache(maxsize=2**14)
 def header_key(header: str) -> str:
     """Return a header without its case, accents, spacing and punctuation."""
     plain = unicodedata.normalize(
