@@ -123,7 +123,7 @@ def _check_sequence(table: Table, ordered: list[Column], counts: dict[Column, in
     for column, following in pairwise(ordered):
         if counts[following] == counts[column]:
             cause = f"a second column for after_{counts[column]}"
-            remedy = "keep one cover's rules, under the headers after_0, after_1, ..."
+            remedy = "keep one cover's rules, under the headers after_0, after_1 and so on"
             raise table.refusal(f"{cause}; {remedy}", following)
         if column.claims and column.claims[0].or_more:
             cause = f"only the last rule can mean 'or more', but column {following} has classes too"
@@ -237,10 +237,11 @@ def _amount_column(table: Table, free: Sequence[Column], label: Column | None) -
         return label
     if len(matches) == 1 and matches[0].title:
         return matches[0]
+    advice = "name the amounts with the premium, discount or loading option"
     if not numeric:
-        raise table.refusal("no column 'premium', and none of numbers")
+        raise table.refusal(f"no column 'premium', and none that is mostly numbers; {advice}")
     cause = "it is not clear which column holds the premiums" if table.header else "no header found"
-    raise table.refusal(f"{cause}; name the amounts with the premium, discount or loading option")
+    raise table.refusal(f"{cause}; {advice}")
 
 
 def _refuse_misspelt_headers(table: Table, columns: Columns) -> None:
