@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.labels import label_text
 from .records import Columns, Records
-from .years import is_plain_year
+from .years import is_plain_year, year_step
 
 FULL_YEAR = 0.99
 """The least exposure of a full year. A count of days often leaves it a day or two short of 1."""
@@ -47,7 +47,7 @@ def take_account(records: Records, columns: Columns) -> Account:
     year = records.year[starts]
     policies = records.policies[starts]
     is_first = np.diff(records.policy[starts], prepend=-1) != 0
-    is_returning = ~is_first & (np.diff(year, prepend=0) == 1)
+    is_returning = ~is_first & (np.diff(year, prepend=0) == year_step(year))
 
     first_year = int(year.min())
     present = np.bincount(year - first_year, policies)

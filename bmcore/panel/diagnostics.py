@@ -11,7 +11,7 @@ from scipy import special
 from ..common.checks import Floats, Integers
 from ..common.columns import as_list
 from .class_effects import ClassEffects, Coefficients
-from .records import Columns, Records
+from .records import MAX_YEARLY_EXPOSURE, Columns, Records
 from .regression import MIN_DISPERSION, Parameters, Regression
 from .rules import Histories, Rule
 from .tariff import Design
@@ -29,8 +29,6 @@ MAX_DRIFT = 0.1
 """How far a scale's total may move from the tariff's, as a share, before there is a warning."""
 _UNEVEN_YEARS = 0.01
 """The p-value below which the years differ in frequency, even without a steady trend."""
-_MAX_YEARLY_EXPOSURE = 1.05
-"""One year, with room for rounding and for days that two periods both count."""
 
 
 class Slope(NamedTuple):
@@ -183,14 +181,14 @@ def record_notes(records: Records, columns: Columns, factors: list[Hashable]) ->
             "number of policies with that history, give policies='policies'; if not, drop it."
         )
     # A larger exposure in one row shows that the unit is not the year.
-    if columns.split_years and records.exposure.max() <= _MAX_YEARLY_EXPOSURE:
+    if columns.split_years and records.exposure.max() <= MAX_YEARLY_EXPOSURE:
         yearly_exposure = np.add.reduceat(records.exposure, records.year_starts)
-        too_long = np.count_nonzero(yearly_exposure > _MAX_YEARLY_EXPOSURE)
+        too_long = np.count_nonzero(yearly_exposure > MAX_YEARLY_EXPOSURE)
         if too_long:
             notes.append(
                 f"In {too_long:,} of the {len(yearly_exposure):,} policy years, the rows add up to "
-                "more than a year of exposure. If they are different vehicles, give policy more "
-                "columns; if rows are repeated, drop the repeats. If the exposure is expected "
-                "claims, all is well."
+                "more than a year of exposure. If they are different vehicles, identify a policy "
+                "by more columns; if rows are repeated, drop the repeats. If the exposure is "
+                "expected claims, all is well."
             )
     return notes

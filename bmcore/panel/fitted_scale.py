@@ -18,7 +18,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import special
 
-from ..common.checks import Floats, Integers, one_of, warn_user
+from ..common.checks import Floats, Integers, format_list, one_of, warn_user
+from ..common.columns import as_list
 from ..common.results import Result, labelled_frame
 from ..systems.builders import ladder
 from ..systems.system import System
@@ -190,14 +191,15 @@ class FittedScale(Result):
         Warns
         -----
         UserWarning
-            If a policy starts later than it did in the fit, or if rows look wrong, as in `replay`.
+            If a policy starts later than it did in the fit, if rows look wrong, as in `replay`, or
+            if a numeric factor has a value that looks wrong.
         """
         model = self._model
         records = read_records(panel, model.columns._replace(policies=None))
         records = records.where(records.insured)
         if not len(records.rows):
             return records.series(np.empty(0), "expected")
-        for note in record_warnings(records, model.columns):
+        for note in record_warnings(records, model.columns) + model.tariff.number_notes(records):
             warn_user(note)
         design = model.tariff.design(records)
         for factor, is_imputed in design.imputed.items():  # a price may not rest on a stand-in
@@ -252,7 +254,8 @@ def fit_records(
     if not histories.generations:
         raise ValueError(
             "no policy has more than one year among the rows to be fitted, so none has a history; "
-            f"check that {columns.policy!r} stays the same from year to year"
+            f"check that the identifier in {format_list(as_list(columns.policy))} stays the same "
+            "from year to year"
         )
     candidates = specification.grids.checked(longest_history=len(histories.generations))
     year_column = columns.year if specification.year_effects else None

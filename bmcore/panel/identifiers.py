@@ -46,6 +46,11 @@ _SCIENTIFIC = re.compile(r"\d(?:(?:[.,]\d{1,9})?E|\.\d{4,5}e)\+(?:1[1-9]|[2-9]\d
 """A spreadsheet shows 12 digits or more like 1.23457E+15, whereas R's 1e+11 has lost nothing."""
 _ENDS_IN_ZEROS = re.compile(r"\d{6}0{6,}|\d{15}0+")
 """The same number written out again, or one cut to the 15 digits that a spreadsheet keeps."""
+_LEADING_ZEROS = re.compile(r"0(?<!\d0)0*(?=\d)")
+"""The zeros that begin a run of digits, as in 007 and P007."""
+_UNKNOWN = {"na", "n/a", "#n/a", "nan", "<na>", "null", "none", "unknown", "missing", "-", "?", "."}
+_SHORT_CODE = 3
+"""In a code of no more letters than this, an accent is likely to be all that tells two apart."""
 _WHOLE_CODE = re.compile(r"0*(\d+)(?:[.,]0+)?")
 
 
@@ -64,15 +69,23 @@ def bare_identifiers(texts: NDArray[Any]) -> NDArray[Any]:
 
     A leading apostrophe, which keeps the zeros in a spreadsheet, goes too.
     """
-    return np.array([text.casefold().replace(" ", "").lstrip("'0") for text in texts], object)
+    plain = (text.casefold().replace(" ", "").lstrip("'0") for text in texts)
+    return np.array([_LEADING_ZEROS.sub("", text) for text in plain], object)
 
 
 def bare_code(level: str) -> str:
     """Return the level of a factor without its case, accents, spacing and needless zeros."""
-    letters = unicodedata.normalize("NFKD", level.casefold())
-    text = " ".join(re.sub("[\u0300-\u036f]", "", letters).split())
+    text = " ".join(unicodedata.normalize("NFKD", level.casefold()).split())
+    unaccented = re.sub("[\u0300-\u036f]", "", text)
+    if len(unaccented) > _SHORT_CODE:
+        text = unaccented
     number = _WHOLE_CODE.fullmatch(text)
     return number[1] if number else text
+
+
+def means_unknown(text: str) -> bool:
+    """Say whether a label is a word for a missing value, such as "NA"."""
+    return text.strip().casefold() in _UNKNOWN
 
 
 def names_a_total(text: str) -> bool:

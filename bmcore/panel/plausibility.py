@@ -1,7 +1,7 @@
-"""Signs that records which can be read are not what they seem. Each warning shows a row.
+"""Signs that records which can be read are not what they seem.
 
 A portfolio may hold fleets, so a large count or a large exposure is not suspect in itself. It must
-stand apart from the other rows, and disagree with the rest of its own row or policy.
+disagree with the rest of its own row or policy.
 """
 
 from __future__ import annotations
@@ -14,23 +14,26 @@ from numpy.typing import NDArray
 from ..common.checks import Floats, Integers
 from ..common.columns import Column, Mask, as_list
 from . import identifiers
-from .records import Columns, Records, first_rows, group_codes
-from .years import beyond_gap
+from .records import MAX_YEARLY_EXPOSURE, Columns, Records, first_rows, group_codes
+from .totals import total_rows
+from .years import beyond_gap, is_coded, year_step
 
-_NINES = [99, 999, 9_999, 99_999, 999_999, 9_999_999, 99_999_999, 999_999_999]
+NINES = [99, 999, 9_999, 99_999, 999_999, 9_999_999, 99_999_999, 999_999_999]
 """What a database often holds in place of an unknown number."""
+APART = 5
+"""A value stands apart from another if it is at least this many times as large."""
 _LARGE_COUNT = 30
 """No count below this is suspect. Among a million French policy years, the largest is 16."""
-_APART = 5
-"""A value stands apart if it is at least this many times the next lower one."""
+_LARGE_EXPOSURE = 30
+"""No exposure of a single row below this is suspect, since small fleets are common."""
 _LONGEST_STEP = 4
 """The most years from one year with rows to the next that passes unremarked."""
-_STRAY_SHARE = 0.1
-"""Years beyond a longer step are a period of their own if they hold this share of the rows."""
-_CHANCE_SUM = 10
-"""With fewer rows or claims than this, one row may well equal the sum of the others by chance."""
-_MANY_CLAIMS = 20
-"""A fleet that is expected to have this many claims will not have a tenth of them by chance."""
+_FEW = 0.1
+"""A share below this is an exception, and a larger one is a feature of the portfolio."""
+_MANY = 20
+"""Where this many claims or renewals are expected, chance will not give only a few of them."""
+_CLAIMS_FOR_A_RATE = 5
+"""With fewer claims than this, a claim frequency is too uncertain to compare with another."""
 
 
 def record_warnings(records: Records, columns: Columns) -> list[str]:
@@ -44,18 +47,19 @@ def record_warnings(records: Records, columns: Columns) -> list[str]:
     labels = [identifiers.policy_text(each) if each.dtype == object else each for each in labels]
     sizes = np.diff(firsts, append=len(records.rows))
 
-    is_total = _named_totals(records, labels, sizes) | _sums_of_others(records)
+    is_total = total_rows(records, labels)
     claims = records.column("claims", columns.claims)
     notes = [
-        _respelt_note(records, keys, labels, sizes),
+        _respelt_note(records, keys, labels, sizes, split_years=columns.split_years),
         _rounded_note(keys, labels, sizes),
+        _renumbered_note(records),
         claims.describe(
             is_total,
             "the look of a total of other rows",
             keys=keys,
-            advice="It is counted as a policy, so delete the totals and subtotals",
+            advice="It is counted as a policy, so delete any totals and subtotals",
         ),
-        _stray_year_note(records, records.column("year", columns.year), keys),
+        _year_note(records, records.column("year", columns.year), keys),
         claims.describe(
             _implausible_counts(records, firsts, sizes) & ~is_total,
             "an implausible number of claims",
@@ -65,35 +69,23 @@ def record_warnings(records: Records, columns: Columns) -> list[str]:
         ),
     ]
     if columns.exposure is not None:
-        note = records.column("exposure", columns.exposure).describe(
+        of_rows = records.column("exposure", columns.exposure).describe(
             _implausible_exposures(records) & ~is_total,
             "an exposure far above the others, without the claims to match",
             keys=keys,
             advice="It may be in another unit, or a placeholder for an unknown exposure",
         )
-        notes.append(note)
-    return [f"{note}." for note in notes if note]
-
-
-def number_warnings(column: Column, values: Floats) -> list[str]:
-    """Return the warnings about a numeric factor, whose `column` has these `values`."""
-    notes = [
-        column.describe(
-            _placeholders(values),
-            "a number that looks like a placeholder for an unknown value",
-            advice="It is fitted as it stands; if the value is unknown, leave the cell empty",
-        ),
-        column.describe(
-            _misread_thousands(values),
-            "a small number among whole numbers in the hundreds",
-            advice="A mark for thousands, as in 1.200, may have been read as the decimal mark",
-        ),
-    ]
+        notes.append(_changed_unit_note(records) or of_rows)
     return [f"{note}." for note in notes if note]
 
 
 def _respelt_note(
-    records: Records, keys: list[Column], labels: list[NDArray[Any]], sizes: Integers
+    records: Records,
+    keys: list[Column],
+    labels: list[NDArray[Any]],
+    sizes: Integers,
+    *,
+    split_years: bool,
 ) -> str:
     """Point out policies whose labels differ only in the way that they are written."""
     if all(each.dtype != object for each in labels):
@@ -102,9 +94,14 @@ def _respelt_note(
     groups = group_codes(bare)
     if groups.max() + 1 == len(groups):
         return ""
+    # Two spellings that are insured at the same time are two policies. If that is common, then
+    # the spelling is part of the identifier, also for those that never meet.
+    have_met = _insured_together(records, np.repeat(groups, sizes), split_years=split_years)
+    if have_met[np.bincount(groups) > 1].mean() >= _FEW:
+        return ""
     # Policies are numbered as they appear, so the first of a group has the earlier spelling.
     earliest = first_rows(groups)[groups]
-    is_respelt = earliest != np.arange(len(groups))
+    is_respelt = (earliest != np.arange(len(groups))) & ~have_met[groups]
     other = earliest[is_respelt.argmax()]
     other_row = records.rows[records.firsts[other]]
     *outer_keys, last_key = keys
@@ -114,6 +111,44 @@ def _respelt_note(
         keys=outer_keys,
         advice=f"Compare {last_key.show_row(other_row, outer_keys)}. They count as two policies, "
         "so if they are one, its history is cut; write its identifier in one way",
+    )
+
+
+def _insured_together(records: Records, groups: Integers, *, split_years: bool) -> Mask:
+    """Say for each group of policies whether two of them overlap. `groups` has each row's group."""
+    starts = records.year_starts
+    group_years = group_codes([groups[starts], records.year[starts]])
+    overlaps = np.bincount(group_years) > 1
+    if split_years:  # the spelling may then change in the course of a year
+        exposure = np.add.reduceat(records.exposure, starts)
+        overlaps &= np.bincount(group_years, exposure) > MAX_YEARLY_EXPOSURE
+    return np.bincount(groups[starts], overlaps[group_years]) > 0
+
+
+def _renumbered_note(records: Records) -> str:
+    """Point out a year to which hardly any policy returns, though they do to other years."""
+    starts = records.year_starts
+    year = records.year[starts]
+    step = year_step(year)
+    index = (year - year.min()) // step
+    is_return = (np.diff(records.policy[starts]) == 0) & (np.diff(index) == 1)
+    if not is_return.any():
+        return ""
+    # These arrays have an entry for each year but the first. No more policies can return than the
+    # smaller of two years has, so a portfolio that grows or shrinks fast passes.
+    present = np.bincount(index)
+    possible = np.minimum(present[:-1], present[1:])
+    returned = np.bincount(index[:-1][is_return], minlength=len(possible))
+    expected = possible * (returned.sum() / possible[returned > 0].sum())
+    is_break = (expected >= _MANY) & (returned < _FEW * expected)
+    if not is_break.any():
+        return ""
+    first = is_break.argmax()
+    earlier_year = year.min() + first * step
+    return (
+        f"Of the {present[first]:,} identifiers of {earlier_year}, {returned[first]:,} came back "
+        f"in {earlier_year + step}, far fewer than between other years. If the policies were "
+        "renumbered, their histories are cut; give each policy one identifier for all its years"
     )
 
 
@@ -129,127 +164,86 @@ def _rounded_note(keys: list[Column], labels: list[NDArray[Any]], sizes: Integer
     return ""
 
 
-def _named_totals(records: Records, labels: list[NDArray[Any]], sizes: Integers) -> Mask:
-    """Return the rows whose label calls them a total."""
-    is_total = np.zeros(len(records.rows), bool)
-    for texts in labels:
-        if texts.dtype != object:
-            continue
-        has_word = identifiers.naming_totals(texts)
-        if not has_word.any():
-            continue
-        # "Total Transport" may be a client, but "North Total" has no fewer claims than its parts.
-        rows = np.repeat(has_word, sizes)
-        if records.claims[rows].max() < records.claims[~rows].max(initial=0):
-            has_word[has_word] = [identifiers.is_only_total(text) for text in texts[has_word]]
-        is_total |= np.repeat(has_word, sizes)
-    return is_total
-
-
-def _sums_of_others(records: Records) -> Mask:
-    """Return the rows that equal the sum of all the others, in their year or in the whole panel."""
-    is_sum = np.zeros(len(records.rows), bool)
-    has_exposures = np.ptp(records.exposure) > 0
-    by_year = records.year - records.year.min()
-    for group in by_year, np.zeros_like(by_year):
-        claims = np.bincount(group, records.claims)
-        # Such a row holds half of its group's claims, which rules out a large group at once.
-        if not (claims[claims > 0] <= 2 * records.claims.max()).any():
-            continue
-        matches = (2 * records.claims == claims[group]) & (records.claims > 0)
-        matches &= np.bincount(group)[group] > _CHANCE_SUM
-        if has_exposures:
-            exposure = np.bincount(group, records.exposure)
-            matches &= np.isclose(2 * records.exposure, exposure[group], rtol=0.005)
-        else:
-            matches &= records.claims >= _CHANCE_SUM
-        is_sum |= matches
-    return is_sum
-
-
-def _stray_year_note(records: Records, column: Column, keys: list[Column]) -> str:
+def _year_note(records: Records, column: Column, keys: list[Column]) -> str:
+    """Point out years that are written as codes, or a few rows that lie outside the rest."""
+    distinct = np.unique(records.year)
+    if is_coded(distinct):
+        if len(distinct) > 2 and year_step(distinct) > 1:  # one code to a year, beyond doubt
+            return ""
+        return (
+            f"The years run from {distinct[0]} to {distinct[-1]}, and look like codes, such as "
+            "1920 for 2019/20 or 1903 for March 2019. Each different number counts as a year of "
+            "its own, in rising order. If that is wrong, give the calendar years, such as 2019"
+        )
     is_stray = beyond_gap(records.year, _LONGEST_STEP)
-    if not 0 < is_stray.mean() < _STRAY_SHARE:
+    if not 0 < is_stray.mean() < _FEW:
         return ""
     others = records.year[~is_stray]
     return column.describe(
         is_stray,
-        f"a year apart from the others, which run from {others.min()} to {others.max()}",
+        f"a year well outside the others, which run from {others.min()} to {others.max()}",
         keys=keys,
         advice="If it is mistyped, the policy's history is out of order",
     )
 
 
 def _implausible_counts(records: Records, firsts: Integers, sizes: Integers) -> Mask:
-    """Return the rows whose claims seem to be amounts or placeholders."""
+    """Return the large counts that neither their exposure nor their policy's record explains."""
     claims = records.claims
-    if claims.max() < _LARGE_COUNT:
+    is_large = claims >= _LARGE_COUNT
+    if is_large.all() or not is_large.any():
         return np.zeros(len(claims), bool)
-    # A fleet's claims are shared among as many ordinary policies as its exposure would make.
-    scaled = claims / np.maximum(records.exposure / np.median(records.exposure), 1)
-    is_suspect = _stands_apart(scaled, _LARGE_COUNT)
-    # Where most rows have no claim, most of the others have one or two, unless they are amounts.
-    with_claims = scaled[claims > 0]
-    if 2 * len(with_claims) < len(claims) and np.median(with_claims) >= _LARGE_COUNT:
-        is_suspect |= scaled >= _LARGE_COUNT
-    # A fleet whose exposure does not show its size still has many claims in each of its years.
-    lowest_of_policy = np.repeat(np.minimum.reduceat(scaled, firsts), sizes)
-    is_steady = (np.repeat(sizes, sizes) > 1) & (scaled < _APART * lowest_of_policy)
-    is_placeholder = np.isin(claims, _NINES) & (is_suspect | _stands_apart(claims, _LARGE_COUNT))
-    return (is_suspect & ~is_steady) | is_placeholder
+    # A fleet has the exposure for its claims, at about the frequency of the other rows.
+    frequency = max(claims[~is_large].sum(), 1) / records.exposure[~is_large].sum()
+    is_explained = frequency * records.exposure >= _FEW * claims
+    # Or it has many claims in all its years, though not the same number, as a placeholder would be.
+    fewest = np.repeat(np.minimum.reduceat(claims, firsts), sizes)
+    most = np.repeat(np.maximum.reduceat(claims, firsts), sizes)
+    is_steady = (fewest < most) & (claims < APART * fewest)
+    return is_large & ~is_explained & ~is_steady
+
+
+def _changed_unit_note(records: Records) -> str:
+    """Point out years whose exposures are far larger than in others, while their claims are not."""
+    import pandas as pd
+
+    medians = pd.Series(records.exposure).groupby(records.year).median()
+    is_high_year = APART * medians > medians.max()
+    is_high = np.isin(records.year, medians.index[is_high_year])
+    low_claims = records.claims[~is_high].sum()
+    if low_claims < _CLAIMS_FOR_A_RATE:
+        return ""
+    # A year that the extract covers only in part has small exposures too, but as few claims.
+    expected = low_claims * records.exposure[is_high].sum() / records.exposure[~is_high].sum()
+    if APART * records.claims[is_high].sum() > expected:
+        return ""
+    high_year = medians[is_high_year].index[0]
+    low_year = medians[~is_high_year].idxmax()
+    return (
+        f"The median exposure is {medians[high_year]:.4g} in {high_year} but "
+        f"{medians[low_year]:.4g} in {low_year}, without the claims to match. The unit may have "
+        "changed, as from years to months or days; give every year the same unit"
+    )
 
 
 def _implausible_exposures(records: Records) -> Mask:
     """Return the rows with the exposure of a large fleet, and the claims of a single policy."""
     exposure = records.exposure
-    if exposure.max() < _LARGE_COUNT:
+    if exposure.max() < _LARGE_EXPOSURE:
         return np.zeros(len(exposure), bool)
-    is_apart = _stands_apart(exposure, _LARGE_COUNT)
+    is_apart = _stands_apart(exposure, _LARGE_EXPOSURE)
     if is_apart.mean() > 0.5:  # among large fleets, it is the short periods that stand apart
         return np.zeros(len(exposure), bool)
     frequency = records.claims[~is_apart].sum() / exposure[~is_apart].sum()
     expected = frequency * exposure
-    is_telling = (expected >= _MANY_CLAIMS) | np.isin(exposure, _NINES)
-    return is_apart & is_telling & (records.claims < expected / 10)
+    is_telling = (expected >= _MANY) | np.isin(exposure, NINES)
+    return is_apart & is_telling & (records.claims < _FEW * expected)
 
 
-def _stands_apart(values: NDArray[Any], least: float) -> Mask:
+def _stands_apart(values: Floats, least: float) -> Mask:
     """Return the values above the first wide gap that ends at `least` or higher."""
     distinct = np.unique(values)
-    is_gap = (distinct[1:] >= least) & (distinct[1:] >= _APART * distinct[:-1])
+    is_gap = (distinct[1:] >= least) & (distinct[1:] >= APART * distinct[:-1])
     if not is_gap.any():
         return np.zeros(len(values), bool)
     return values >= distinct[1:][is_gap][0]
-
-
-def _placeholders(values: Floats) -> Mask:
-    """Return the rows with a value such as 999 or -1 that is detached from the others."""
-    found = np.zeros(len(values), bool)
-    highest = values.max()
-    if highest in _NINES:
-        others = values[values < highest]
-        if len(others) and highest - others.max() > np.ptp(others) > 0:
-            found |= values == highest
-    lowest = values.min()
-    if -lowest in (1, 9, *_NINES):
-        others = values[values > lowest]
-        # Beside 0 or 1, a value of -1 is the next step of a scale, or one side of a contrast.
-        if len(others) and others.min() >= 0 and others.min() - lowest > 2:
-            found |= values == lowest
-    return found
-
-
-def _misread_thousands(values: Floats) -> Mask:
-    """Return the rows with a value such as 1.2, where the others are like 950."""
-    nothing = np.zeros(len(values), bool)
-    if not (values.min() >= 1 and 100 <= values.max() < 1000):
-        return nothing
-    has_fraction = values != values.round()
-    if not has_fraction.any():
-        return nothing
-    is_small = values <= np.ceil(values[has_fraction].max())
-    thousands = 1000 * values[is_small]
-    are_whole_thousands = np.allclose(thousands, thousands.round(), rtol=0, atol=1e-3)
-    if is_small.all() or not are_whole_thousands:
-        return nothing
-    return is_small if values[~is_small].min() >= _APART * values[is_small].max() else nothing

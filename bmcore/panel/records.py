@@ -27,7 +27,14 @@ from ..common.columns import (
     checked_frame,
     find_column,
 )
-from .identifiers import LOST_DIGITS, TOTAL_ADVICE, has_lost_digits, is_only_total, policy_text
+from .identifiers import (
+    LOST_DIGITS,
+    TOTAL_ADVICE,
+    has_lost_digits,
+    is_only_total,
+    means_unknown,
+    policy_text,
+)
 from .years import read_years, refuse_far_years
 
 if TYPE_CHECKING:
@@ -35,6 +42,8 @@ if TYPE_CHECKING:
 
 MAX_CLAIMS = 10_000
 """The most claims of one policy in one year. A larger number is surely an amount of money."""
+MAX_YEARLY_EXPOSURE = 1.05
+"""The most exposure of one risk in a year, with room for rounding and for a leap day."""
 
 _NOT_A_COUNT: Faults = {
     f"a value that is not a whole number up to {MAX_CLAIMS:,}": lambda claims: (
@@ -260,7 +269,9 @@ def _check_histories(insured: Records, columns: Columns, keys: list[Column]) -> 
     is_repeat = same_policy & (np.diff(insured.year) == 0)
     if is_repeat.any() and not columns.split_years:
         repeats = year.take(later_rows)
-        advice = _advice_on_duplicate(keys, repeats.first_position(is_repeat))
+        position = repeats.first_position(is_repeat)
+        are_copies = columns.exposure is not None and _are_copies(insured, is_repeat)
+        advice = _advice_on_duplicate(keys, position, are_copies=are_copies)
         repeats.refuse(is_repeat, "a duplicate policy and year", keys=keys, advice=advice)
     if columns.policies is not None:
         policies = find_column(insured.panel, "policies", columns.policies).take(later_rows)
@@ -271,14 +282,30 @@ def _check_histories(insured: Records, columns: Columns, keys: list[Column]) -> 
         )
 
 
-def _advice_on_duplicate(keys: list[Column], position: int) -> str:
+def _are_copies(records: Records, is_repeat: Mask) -> bool:
+    """Say whether the rows that repeat a policy and year also repeat its claims and exposure."""
+    is_same = (np.diff(records.claims) == 0) & (np.diff(records.exposure) == 0)
+    are_halves = 2 * records.exposure[1:][is_repeat].max() <= MAX_YEARLY_EXPOSURE
+    return bool(is_same[is_repeat].all() and not are_halves)
+
+
+def _advice_on_duplicate(keys: list[Column], position: int, *, are_copies: bool) -> str:
     """Say why the row at a position in the panel may repeat another's policy and year."""
     labels = [key.cells.iloc[position] for key in keys]
     if any(map(has_lost_digits, labels)):
         return LOST_DIGITS
-    if any(is_only_total(str(label)) for label in labels):
+    if all(is_only_total(str(label)) for label in labels):
         return TOTAL_ADVICE
+    if all(means_unknown(str(label)) for label in labels):
+        return "The identifier seems to be unknown; give these rows their own, or delete them"
+    if are_copies:
+        likeliest = (
+            "They have the same claims and exposure too, so if they were exported twice or "
+            "repeated by a join, delete the copies"
+        )
+    else:
+        likeliest = "If they are parts of one year, give split_years=True (--split-years)"
     return (
-        "If they are parts of one year, give split_years=True (--split-years). If they are "
-        "different risks, give policy more columns, such as the vehicle"
+        f"{likeliest}. If they are different risks, identify a policy by more columns, such as "
+        "the vehicle"
     )

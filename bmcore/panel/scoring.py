@@ -191,6 +191,7 @@ def score(
     design = model.tariff.design(records)
     imputed = {factor: rows[~early] for factor, rows in design.imputed.items()}
     notes = imputation_notes(test, imputed, "test rows")
+    notes += model.tariff.number_notes(test)
     premiums = {}
     for name, (system, start) in rivals.items():
         if start is not None:

@@ -21,8 +21,8 @@ from numpy.typing import NDArray
 from ..common.checks import Floats, Integers, format_list
 from ..common.columns import Mask
 from ..common.labels import label_text
+from .factor_numbers import MANY_MISSING_ADVICE, number_warnings
 from .identifiers import bare_code
-from .plausibility import number_warnings
 from .records import Records, first_rows, group_codes
 
 if TYPE_CHECKING:
@@ -56,6 +56,8 @@ class Factor:
     """The mean of a numeric factor over the fitted rows."""
     spread: float = 1.0
     """Its standard deviation."""
+    fitted_range: tuple[float, ...] = ()
+    """Its lowest and its highest value there."""
 
     def encode(self, records: Records) -> tuple[NDArray[Any], Mask]:
         """Return each row's standardised number or the index of its level, and where it has none.
@@ -77,7 +79,8 @@ class Factor:
         """Raise an error for the rows in which the factor is missing or unseen."""
         column = records.column("factors", self.name)
         if not self.levels:
-            column.refuse(bad, "a missing value", advice=reason)
+            remedy = f"Fill them in, or {MANY_MISSING_ADVICE}"
+            column.refuse(bad, "a missing value", advice=". ".join(filter(None, [reason, remedy])))
             return
         codes, _ = column.labels(allow_missing=True)
         is_missing = codes < 0
@@ -161,6 +164,14 @@ class Tariff:
         """Return the design matrix of some records."""
         full = _full_design(self.factors, records)
         return full._replace(matrix=full.matrix[:, self.kept])
+
+    def number_notes(self, records: Records) -> list[str]:
+        """Point out suspect values of the numeric factors, in records that were not fitted."""
+        notes = []
+        for factor in self.factors:
+            if not factor.levels:
+                notes += _number_notes(records, factor, factor.fitted_range)
+        return notes
 
     def coefficient_table(
         self, beta: Floats, covariance: Floats, clustered_covariance: Floats
@@ -301,7 +312,8 @@ def _read_factor(records: Records, name: Hashable) -> Factor:
         if is_missing.all():
             column.refuse(is_missing, "a missing value")
         spread = values.std() if np.ptp(values) else 1.0  # a constant is dropped later
-        return Factor(name, centre=values.mean(), spread=spread)
+        fitted_range = (values.min(), values.max())
+        return Factor(name, centre=values.mean(), spread=spread, fitted_range=fitted_range)
 
     codes, labels = column.labels(allow_missing=True)
     if (codes < 0).all():
@@ -317,17 +329,26 @@ def _read_factor(records: Records, name: Hashable) -> Factor:
 
 def _refuse_identifiers(records: Records, factors: tuple[Factor, ...]) -> None:
     """Refuse a factor with about one level for each policy."""
+    policies = _count_policies(records, records.firsts)
     for factor in factors:
-        if len(factor.levels) <= _FEW_LEVELS or isinstance(factor, YearEffects):
+        needed = len(factor.levels) * _MIN_POLICIES_PER_LEVEL
+        is_year = isinstance(factor, YearEffects)
+        if len(factor.levels) <= _FEW_LEVELS or is_year or policies >= needed:
             continue
-        weights = records.policies[records.firsts]
-        policies = max(len(weights), weights.sum())  # the weights may be shares
-        if len(factor.levels) * _MIN_POLICIES_PER_LEVEL > policies:
+        # A policy counts at each level that it ever has, as it does at several ages.
+        levels, _ = factor.encode(records)
+        visits = first_rows(group_codes([records.policy, levels]))
+        if _count_policies(records, visits) < needed:
             raise ValueError(
                 f"the factor {factor.name!r} has {len(factor.levels):,} levels for "
                 f"{policies:,.0f} policies, so it would fit each policy's own claims and leave "
-                "the scale nothing to find; leave it out, group its levels, or give it as numbers"
+                "the scale nothing to find; leave it out, or group its levels"
             )
+
+
+def _count_policies(records: Records, rows: Integers) -> float:
+    """Return the number of policies for which some rows stand."""
+    return max(len(rows), records.policies[rows].sum())  # the weights may be shares
 
 
 def _read_numbers(records: Records, name: Hashable) -> tuple[Floats, Mask]:
@@ -433,11 +454,13 @@ def _spelling_notes(records: Records, factor: Factor) -> list[str]:
     ]
 
 
-def _number_notes(records: Records, factor: Factor) -> list[str]:
+def _number_notes(
+    records: Records, factor: Factor, fitted_range: tuple[float, ...] = ()
+) -> list[str]:
     """Point out values of a numeric factor that are probably not the quantities that they seem."""
     values, is_missing = _read_numbers(records, factor.name)
     column = records.column("factors", factor.name).take(records.rows[~is_missing])
-    return number_warnings(column, values)
+    return number_warnings(column, values, fitted_range)
 
 
 def _collinearity_notes(terms: list[Term], kept: Integers) -> list[str]:

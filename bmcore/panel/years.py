@@ -18,6 +18,7 @@ _FRACTION = re.compile(r"\d+[.,]\d")  # 2021.5, whereas 2021.05 may be a month
 _YEAR_IN_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)(?!\d)")  # 31/12/2021 or 2021-12-31
 _COMPACT_DATE = re.compile(r"((?:19|20)\d\d)[01]\d[0-3]\d(?:[.,]0+)?")  # 20211231
 _COMPACT_MONTH = re.compile(r"((?:19|20)\d\d)(?:0[1-9]|1[0-2])(?:[.,]0+)?")  # 202112
+_MONTH_THEN_YEAR = re.compile(r"(?:0?[1-9]|1[0-2])(?:19|20)\d\d")  # 122021 or 32021
 _DAY_COUNT = re.compile(r"(\d{5})(?:[.,]\d+)?")  # 44561, or 44561.5 at noon
 _NAMED_MONTH = re.compile(  # 31-Dec-21 or 31DEC21, perhaps with a time
     r"[0-3]?\d[-/. ]{0,2}[^\W\d_]{3,9}[-/. ]{0,2}(\d\d)(?:[ :]\d\d?[:.]\d\d.*)?"
@@ -30,6 +31,8 @@ _EXCEL_YEARS = range(1980, 2050)
 _FIRST_SHORT_YEAR = 1969
 """A year of two digits in a date is one of the hundred from this, as in POSIX."""
 _HALF_CENTURY = 50
+_LONGEST_CODED_STEP = 10
+"""The most years from one code such as 1819 to the next."""
 
 
 def calendar_year(value: Any) -> int | None:
@@ -65,6 +68,10 @@ def read_years(column: Column) -> Integers:
     """Return the year of each row."""
     codes, labels = column.labels(allow_missing=True)
     column.refuse(codes < 0, "a missing value", advice=f"{TOTAL_ADVICE}; otherwise give its year")
+    # A cell such as 42021 could be a serial date, but a whole column of them hardly is.
+    if all(_MONTH_THEN_YEAR.fullmatch(label_text(label).strip()) for label in labels):
+        problem = "a year that seems to follow its month, as in 32021 for March 2021"
+        column.refuse(codes >= 0, problem, advice="Write it like 2021, 03/2021 or 202103")
     distinct = np.array([calendar_year(label) for label in labels], dtype=float)  # None is NaN
     years = distinct[codes]
     is_unread = np.isnan(years)
@@ -85,14 +92,36 @@ def beyond_gap(years: Integers, longest: int) -> Mask:
     return (offsets < main_run[0]) | (offsets > main_run[-1])
 
 
+def year_step(years: Integers) -> int:
+    """Return the step from one year to the next: 1, or 101 for codes such as 1819 and 1920."""
+    offsets = np.flatnonzero(np.bincount(years - years.min()))
+    step = int(np.gcd.reduce(offsets))
+    return step if step > _HALF_CENTURY else 1
+
+
+def is_coded(distinct: Integers) -> bool:
+    """Say whether sorted years that lie far apart are codes that rise with time.
+
+    Such a code has two digits for the year, and two for the next year or for the month.
+    """
+    if np.diff(distinct).max(initial=0) <= _HALF_CENTURY:
+        return False
+    if len(distinct) > 2 and np.ptp(np.diff(distinct)) == 0:  # whatever the code, it is regular
+        return True
+    year, ending = np.divmod(distinct, 100)
+    are_fiscal_years = (ending == (year + 1) % 100).all()
+    are_months = ((ending >= 1) & (ending <= 12)).all()
+    # After 99 the codes begin again, and their order is wrong. And 11 beside 2012 is no code.
+    is_unbroken = np.diff(year).max() <= _LONGEST_CODED_STEP
+    return bool((are_fiscal_years or are_months) and is_unbroken)
+
+
 def refuse_far_years(column: Column, years: Integers) -> None:
     """Refuse years that lie half a century from the rest, as 21 and 2108 do from 2018."""
     if not len(years) or np.ptp(years) <= _HALF_CENTURY:
         return
     is_far = beyond_gap(years, _HALF_CENTURY)
-    steps = np.diff(np.unique(years))
-    is_regular = len(steps) > 1 and np.ptp(steps) == 0  # as are the fiscal years 1819, 1920, 2021
-    if is_regular or not is_far.any():
+    if not is_far.any() or is_coded(np.unique(years)):
         return
     if years.min() >= 0 and years.max() < 100:  # such as 98, 99, 00 and 01
         problem = "a year of two digits that seems to come after 99"
@@ -101,8 +130,8 @@ def refuse_far_years(column: Column, years: Integers) -> None:
     column.refuse(
         is_far,
         f"a year far from the others, which run from {others.min()} to {others.max()}",
-        advice="Give all the years four digits, and correct any that is mistyped or stands for an "
-        "unknown year",
+        advice="Write every year in full, such as 2021, and correct any that is mistyped or stands "
+        "for an unknown year",
     )
 
 

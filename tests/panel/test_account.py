@@ -65,6 +65,12 @@ def test_the_rows_of_a_split_year_count_as_one():
     assert found == account(PANEL) | {"rows": 1440}
 
 
+def test_a_fiscal_year_follows_the_code_before_it():
+    fiscal = account(PANEL.assign(year=1819 + 101 * (PANEL["year"] - 2000)))
+    for found, expected in zip(fiscal["returning"], account(PANEL)["returning"], strict=True):
+        assert found["share"] == expected["share"]
+
+
 def test_every_form_begins_with_it(tmp_path):
     fit = fitted(PANEL.assign(year=PANEL["year"] * 100 + 3))
     opening = " ".join(repr(fit).split("\n\n")[0].split())

@@ -24,7 +24,14 @@ from ..files.load_system import load_system
 from ..files.options import Refusal, as_flags
 from ..files.outputs import replace_files
 from ..files.panels import read_panel, same_column
-from ..reporting.fit_scale import Backtest, ScaleFit, backtest, checked_suffix, fit_scale
+from ..reporting.fit_scale import (
+    Backtest,
+    ScaleFit,
+    backtest,
+    checked_suffix,
+    file_content,
+    fit_scale,
+)
 from .options import add_format_options, check_outputs, command_terms
 
 if TYPE_CHECKING:
@@ -126,7 +133,7 @@ def run(options: argparse.Namespace) -> None:
     # The files are written last, so that no later failure leaves them changed.
     shown = json.dumps(result.to_dict(), indent=2) if options.json else str(result)
     source = Path(options.panel).name  # the page is passed around, and a folder may name a client
-    replace_files({path: result._file_content(path, source) for path in options.out})
+    replace_files({path: file_content(result, path, source) for path in options.out})
     print(shown)
     if options.out and not options.json:
         print(f"\nWrote {', '.join(options.out)}")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from .options import Refusal
-from .sheets import MAX_LINE, MAX_OTHER_ROWS, check_records
+from .sheets import MAX_COLUMNS, MAX_LINE, MAX_OTHER_ROWS, check_records
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}  # the first wins a tie
 _BLOCK = 200_000  # characters, which are enough to tell how a file is written
@@ -22,6 +22,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _END = "\x1e\x1e"  # a last line that only an unclosed quotation mark can swallow
+_TOO_WIDE = f"a line has more than the limit of {MAX_COLUMNS:,} cells"
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 _NOT_ASCII = re.compile("[^\0-\x7f]+")
 _WESTERN = "".join(bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(256))
@@ -52,10 +53,12 @@ class Text:
         self._line_count = 0
         self.head = self._block()
 
-    def check_limits(self) -> None:
+    def check_limits(self, delimiter: str) -> None:
         """Run through a file that can be rewound, to refuse one past a limit before it is split."""
-        while self._read_lines():
-            pass
+        while text := self._read_lines():
+            # The mean of a block is quick to find, and `rows` finds a single line that is too wide.
+            if text.count(delimiter) >= MAX_COLUMNS * (_count_lines(text) + 1):
+                raise Refusal(_TOO_WIDE)
         self._file.seek(0)
         self._line_count = 0
         self.head = self._block()
@@ -76,6 +79,8 @@ class Text:
             for number, cells in enumerate(_split(lines, delimiter, self.records), 1):
                 if cells == [_END]:
                     return
+                if self.records and len(cells) > MAX_COLUMNS:
+                    raise Refusal(_TOO_WIDE, f"row {number}")
                 yield number, cells
         except csv.Error:
             number += 1
@@ -116,6 +121,8 @@ def _count_lines(text: str) -> int:
 
 
 def _split(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
+    # The module has one limit for the whole process, so it is only ever raised.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE))
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 

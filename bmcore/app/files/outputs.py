@@ -55,6 +55,8 @@ def checked_targets(paths: Iterable[str]) -> dict[str, Path]:
 
 
 def _checked_target(path: str) -> Path:
+    if os.path.basename(path) in ("", "."):  # `realpath` would drop such an ending
+        raise ValueError(f"cannot write {path}: that is the name of a folder, not of a file")
     target = Path(os.path.realpath(os.path.expanduser(path)))
     if not target.parent.is_dir():
         raise ValueError(f"cannot write {path}: there is no folder {target.parent}")

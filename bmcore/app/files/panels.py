@@ -72,7 +72,7 @@ def read_panel(
             file = open_table(unpacked, encoding, sheet, records=True)
             part, header = _header(file, wanted, advice)
             if isinstance(file, Text) and raw.seekable():
-                file.check_limits()
+                file.check_limits(part)
             table = _columns(_body(file, part, header), header, wanted)
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise Refusal("the compressed file is cut short or damaged") from None

@@ -46,7 +46,7 @@ def content(fit: FittedScale) -> dict[str, Any] | None:
 def _size(account: Account) -> str:
     rows = f"{account.rows:,} rows"
     if account.unused_rows:
-        rows += f", and left out {account.unused_rows:,} with nothing insured"
+        rows += f", and left out {account.unused_rows:,} with no exposure or no policies"
     policies = _counted(account.policies, "policy", "policies")
     if account.policies != account.histories:
         policies += f" in {_counted(account.histories, 'history', 'histories')}"

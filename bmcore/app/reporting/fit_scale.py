@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SUFFIXES = (".html", ".htm", ".xlsx", ".csv", ".tsv")
+MAX_TEXT_CELLS = 1_000_000
+"""The most cells of transition rules in a text file, which is read back before it is written."""
 
 
 class _FitReport(ABC):
@@ -64,20 +66,7 @@ class _FitReport(ABC):
             What the page or the workbook gives as the source of the records, such as the name of
             their file. It is shown as it stands.
         """
-        replace_file(path, self._file_content(path, source))
-
-    def _file_content(
-        self, path: str | os.PathLike[str], source: str | os.PathLike[str] | None
-    ) -> bytes:
-        """Return what `save` writes."""
-        suffix = checked_suffix(path)
-        name = None if source is None else str(source)
-        fit, test = self._fit_and_test()
-        if suffix == ".xlsx":
-            return fit_workbook(fit, test, name)
-        if suffix in (".html", ".htm"):
-            return fit_text.document(fit, test, name).encode("utf-8", errors="replace")
-        return system_file(fit.system, path)
+        replace_file(path, file_content(self, path, source))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the whole result as plain values.
@@ -423,6 +412,26 @@ def backtest(
         scores = score(result, model, records, early, rivals)
     _warn(result.notes + scores.notes)
     return Backtest(**vars(scores))
+
+
+def file_content(
+    result: _FitReport, path: str | os.PathLike[str], source: str | os.PathLike[str] | None
+) -> bytes:
+    """Return what `result.save` writes."""
+    suffix = checked_suffix(path)
+    name = None if source is None else str(source)
+    fit, test = result._fit_and_test()
+    if suffix == ".xlsx":
+        return fit_workbook(fit, test, name)
+    if suffix in (".html", ".htm"):
+        return fit_text.document(fit, test, name).encode("utf-8", errors="replace")
+    cells = fit.system.transitions.size
+    if cells > MAX_TEXT_CELLS:
+        raise ValueError(
+            f"cannot write {path}: the rules of {len(fit.system.classes):,} levels take {cells:,} "
+            f"cells, and the limit is {MAX_TEXT_CELLS:,}; bring the floor and the ceiling closer"
+        )
+    return system_file(fit.system, path)
 
 
 def checked_suffix(path: str | os.PathLike[str]) -> str:

@@ -75,3 +75,13 @@ def test_three_decimals_among_whole_numbers_of_their_size_raise_no_question(run,
 def test_serial_dates_are_read(run):
     account = run("serial_dates")["records"]
     assert (account["first_year"], account["last_year"]) == (2018, 2022)
+
+
+def test_an_output_that_names_a_folder_is_refused(run, tmp_path):
+    assert "name of a folder" in run("clean", f"--out {tmp_path}/new.csv/")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_scale_too_large_for_a_text_file_is_refused(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("bmcore.app.reporting.fit_scale.MAX_TEXT_CELLS", 20)
+    assert "7 levels take 28 cells" in run("clean", f"--out {tmp_path}/new.csv")

@@ -41,6 +41,18 @@ def test_a_long_line_is_refused_without_reading_to_its_end(read):
         read(cut_short)
 
 
+def test_a_cell_of_text_may_be_as_long_as_a_line(read):
+    assert len(read(HEADER + b"x" * 200_000 + b",0\n")["policy"].iloc[0]) == 200_000
+
+
+def test_lines_with_too_many_cells_are_refused(read):
+    wide = b"," * 20_000 + b"\n"
+    cut_short = gzip.compress(HEADER + 200 * wide)[:-20]
+    for content in cut_short, HEADER + b"a,0\n" + wide:
+        with pytest.raises(ValueError, match="the limit of 16,384 cells"):
+            read(content)
+
+
 def test_a_long_line_in_a_system_is_refused(tmp_path):
     (tmp_path / "a.csv").write_text(f"class,premium\n{LONG}")
     with pytest.raises(ValueError, match="line 2 is longer than the limit"):
