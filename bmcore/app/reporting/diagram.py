@@ -13,6 +13,7 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
+from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _MAX_ROWS = 48
 _SAMPLE_ROWS = 30  # for a system with more states than _MAX_ROWS
 _SAMPLE_CLAIM_FREE_YEARS = 18
+_SAMPLE_FIRST_YEARS = 3  # of a claim-free route that is too long to draw whole
 _SAMPLE_CLAIM_YEARS = 6
 _MAX_LABEL_LENGTH = 13
 _MIN_CLAIM_COLUMNS = 3
@@ -43,6 +45,7 @@ _CLAIM_COLUMNS_WIDTH = 2.0
 _NOTE_CHARACTERS_PER_INCH = 14
 _ARROW_HEAD = 0.07
 _GREY = "#555555"
+_DOTS = "\N{HORIZONTAL ELLIPSIS}"
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,9 @@ def draw_rules(figure: Figure, system: System) -> None:
     states = _states_to_draw(system, moves, order)
     named_states = np.union1d(states, moves[states]).tolist()
     names, naming_note = _names(system, named_states)
+    needs_letters = len(set(names.values())) < len(names)
+    if needs_letters:
+        names, naming_note = _letters(states, named_states)
     name_width = _widest(names.values())
     ladder = _ladder(order, states, name_width)
 
@@ -96,8 +102,11 @@ def draw_rules(figure: Figure, system: System) -> None:
     table_width = max(n_columns * column_width, 1.35)
     column_edges = np.linspace(table_start, table_start + table_width, n_columns + 1)
     _draw_destinations(axes, system, ladder, moves, names, column_edges)
-    _draw_stripes(axes, ladder, right=column_edges[-1])
-    _finish(figure, axes, ladder, notes, right=column_edges[-1])
+    right = column_edges[-1]
+    if needs_letters:
+        right = _draw_full_labels(axes, system, ladder, left=right + 0.15)
+    _draw_stripes(axes, ladder, right)
+    _finish(figure, axes, ladder, notes, right)
 
 
 def _distinct_columns(transitions: Integers) -> Integers:
@@ -128,13 +137,13 @@ def _dearest_first(system: System) -> Integers:
 
 
 def _states_to_draw(system: System, moves: Integers, order: Integers) -> list[int]:
-    """Return all the states, or else the two ends and those that a newcomer is apt to meet."""
+    """Return all the states, or else the two ends and those that a policy is apt to meet."""
     if len(order) <= _MAX_ROWS:
         return order.tolist()
     claim_free = moves[:, 0]
     one_claim = moves[:, min(1, moves.shape[1] - 1)]
     start = order[-1] if system.entry is None else system.index(system.entry)
-    good_years = _route(claim_free, start, _SAMPLE_CLAIM_FREE_YEARS)
+    good_years = _good_years(claim_free, start)
     bad_years = _route(one_claim, start, _SAMPLE_CLAIM_YEARS)
 
     candidates = [order[0], order[-1], *good_years, *bad_years]
@@ -146,6 +155,18 @@ def _states_to_draw(system: System, moves: Integers, order: Integers) -> list[in
     return order[np.isin(order, chosen)].tolist()
 
 
+def _good_years(claim_free: Integers, start: int) -> list[int]:
+    """Return a newcomer's claim-free route, without its middle if it is long.
+
+    The end of the route is kept, since that is where careful drivers gather.
+    """
+    route = list(dict.fromkeys(_route(claim_free, start, len(claim_free))))
+    first = route[: _SAMPLE_FIRST_YEARS + 1]
+    later = route[len(first) :]
+    room = _SAMPLE_CLAIM_FREE_YEARS - _SAMPLE_FIRST_YEARS
+    return first + later[-room:]
+
+
 def _route(next_state: Integers, start: int, years: int) -> list[int]:
     """Return the states of a policy that makes the same kind of move year after year."""
     route = [start]
@@ -155,15 +176,56 @@ def _route(next_state: Integers, start: int, years: int) -> list[int]:
 
 
 def _names(system: System, states: list[int]) -> tuple[dict[int, str], list[str]]:
-    """Return a short and distinct name for each of the states, and a note if one is needed."""
-    labels = {state: printable(system.classes[state]) for state in states}
-    names = {state: _shortened(label) for state, label in labels.items()}
-    if len(set(names.values())) < len(names):
-        numbers = {state: f"#{state + 1}" for state in states}
-        return numbers, ["The labels are too alike to shorten, so #n means row n of the system."]
-    if names != labels:
-        return names, ["Long labels are shortened."]
-    return names, []
+    """Return a short name for each of the states, and notes that explain the names.
+
+    Two states may get the same name.
+    """
+    labels = [printable(label) for label in system.classes]
+    if all(len(labels[state]) <= _MAX_LABEL_LENGTH for state in states):
+        return {state: labels[state] for state in states}, []
+
+    notes = []
+    own_parts, pattern = _without_shared_words(labels)
+    if pattern != _DOTS:
+        notes.append(f'Every label reads "{pattern}", and only the part that differs is shown.')
+    names = {state: _shortened(own_parts[state]) for state in states}
+    if any(names[state] != own_parts[state] for state in states):
+        notes.append("Long labels are shortened.")
+    return names, notes
+
+
+def _without_shared_words(labels: list[str]) -> tuple[list[str], str]:
+    """Drop the words with which all labels start or end, but leave each label one word.
+
+    The second value holds the dropped words, with dots in place of the rest.
+    """
+    words = [label.split(" ") for label in labels]
+    start: list[str] = []
+    end: list[str] = []
+
+    def all_share(place: int) -> bool:
+        return all(len(each) > 1 and each[place] == words[0][place] for each in words)
+
+    while all_share(0):
+        start.append(words[0][0])
+        words = [each[1:] for each in words]
+    while all_share(-1):
+        end.insert(0, words[0][-1])
+        words = [each[:-1] for each in words]
+    return [" ".join(each) for each in words], " ".join([*start, _DOTS, *end])
+
+
+def _letters(states: list[int], named_states: list[int]) -> tuple[dict[int, str], list[str]]:
+    """Name the boxes A, B, C from the top, and return notes that say so.
+
+    Numbers would be taken for those of the classes, or of the rows in the user's file.
+    """
+    letters = [*ascii_uppercase, *(2 * letter for letter in ascii_uppercase)]
+    names = dict.fromkeys(named_states, _DOTS) | dict(zip(states, letters, strict=False))
+    notes = ["Each letter stands for the label at the end of its row."]
+    if len(named_states) > len(states):
+        notes.append("Dots in a column stand for a label that has no box.")
+    return names, notes
 
 
 def _shortened(label: str) -> str:
@@ -171,7 +233,7 @@ def _shortened(label: str) -> str:
     if len(label) <= _MAX_LABEL_LENGTH:
         return label
     kept = _MAX_LABEL_LENGTH // 2
-    return f"{label[:kept]}\N{HORIZONTAL ELLIPSIS}{label[-kept:]}"
+    return f"{label[:kept]}{_DOTS}{label[-kept:]}"
 
 
 def _widest(texts: Iterable[str]) -> float:
@@ -340,6 +402,15 @@ def _draw_destinations(
         _write(axes, center, -0.13, f"{claims}+" if is_last else f"{claims}", color=_GREY)
         for state in ladder.states:
             _write(axes, center, ladder.heights[state], names[moves[state, claims]])
+
+
+def _draw_full_labels(axes: Axes, system: System, ladder: _Ladder, left: float) -> float:
+    """Write the label of each box in full, and return where that column ends."""
+    labels = [printable(system.classes[state]) for state in ladder.states]
+    _write(axes, left, -0.13, "Label", ha="left", color=_GREY)
+    for state, label in zip(ladder.states, labels, strict=True):
+        _write(axes, left, ladder.heights[state], label, ha="left")
+    return left + _widest(["Label", *labels]) + 0.1
 
 
 def _draw_stripes(axes: Axes, ladder: _Ladder, right: float) -> None:

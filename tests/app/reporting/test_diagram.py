@@ -156,12 +156,39 @@ def test_labels_stay_text():
     assert {"$x^$", "<b>&", "a\\nb"} <= set(picture.itertext())
 
 
-def test_long_labels_are_shortened_and_stay_distinct():
-    diagram = labelled(*(f"No-claim discount, level {level}" for level in "123"))
-    assert diagram.labels == ["No-cla…evel 1", "No-cla…evel 2", "No-cla…evel 3"]
-    assert "shortened" in diagram.note
-    diagram = labelled(*(f"Discount level {level} of the tariff" for level in "abc"))
-    assert diagram.labels == ["#1", "#2", "#3"] and "row n of the system" in diagram.note
+def test_long_labels_lose_the_words_that_all_share():
+    diagram = labelled(*(f"No claims discount {years} years" for years in (1, 10, 11)))
+    assert diagram.labels == ["1", "10", "11"]
+    assert diagram.destinations == [["10", "1"], ["11", "1"], ["11", "10"]]
+    assert '"No claims discount … years"' in diagram.note and "shortened" not in diagram.note
+
+
+def test_a_label_keeps_at_least_one_word():
+    diagram = labelled("Protected discount", "Protected discount 1", "Protected discount 2")
+    assert diagram.labels == ["discount", "discount 1", "discount 2"]
+
+
+def test_a_label_that_is_still_long_is_shortened():
+    diagram = labelled("new policyholders", "1", "2")
+    assert diagram.labels == ["new po…olders", "1", "2"] and "shortened" in diagram.note
+
+
+def test_labels_that_would_clash_are_written_in_full_on_their_rows():
+    labels = ["0 years", "4 years unprotected", "4 years protected"]
+    diagram = labelled(*labels)
+    assert diagram.labels == ["A", "B", "C"]
+    assert diagram.destinations == [
+        ["B", "A", labels[0]],
+        ["C", "A", labels[1]],
+        ["C", "B", labels[2]],
+    ]
+    diagram.figure.draw_without_rendering()
+    assert all(text.get_window_extent().x1 < diagram.figure.bbox.x1 for text in diagram.axes.texts)
+
+
+def test_a_long_ladder_shows_its_entry_and_its_cheap_end():
+    diagram = check(bm.ladder(np.arange(50, 110), up=5, entry="50"))
+    assert {str(level) for level in [*range(15), 49, 50, 55, 59]} <= set(diagram.labels)
 
 
 def test_saving_does_not_move_the_figure():
