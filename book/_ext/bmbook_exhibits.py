@@ -6,6 +6,9 @@ would show it, and has no number. Nor has a table among the folded checks, which
 
 A cell tag that starts with `figure-` or `table-` names the cell's exhibit, as the option `:name:`
 does a Markdown one. The role {exhibit}`name` links to it, and shows its number.
+
+A number starts with that of the chapter. A page that is no chapter declares letters for the purpose
+in its front matter, as in `exhibit_prefix: DB`.
 """
 
 import posixpath
@@ -140,13 +143,15 @@ def _in_markdown(page: str, node: nodes.Element) -> list[tuple[nodes.Element, Ex
 
 def assign_numbers(app: Sphinx, env: Any) -> list[str]:
     """Number the exhibits of each page, after Sphinx has numbered the chapters."""
-    prefixes: set[str] = set()
+    pages = list(reading_order(env, env.config.root_doc))
+    declared = _declared_prefixes(env, pages)
+    prefixes = set(declared.values())
     owners: dict[str, Exhibit] = {}
-    for page in reading_order(env, env.config.root_doc):
+    for page in pages:
         exhibits = exhibits_of(env, page)
         if not exhibits:
             continue
-        prefix = _prefix(env, page, taken=prefixes)
+        prefix = declared.get(page) or _default_prefix(env, page, taken=prefixes)
         prefixes.add(prefix)
         counts: Counter[str] = Counter()
         for exhibit in exhibits:
@@ -161,7 +166,21 @@ def assign_numbers(app: Sphinx, env: Any) -> list[str]:
     return []  # no page to add: `bmcore.app.publishing.sphinx` always writes them all
 
 
-def _prefix(env: Any, page: str, taken: set[str]) -> str:
+def _declared_prefixes(env: Any, pages: list[str]) -> dict[str, str]:
+    """Return the prefix of each page that declares one, and warn of any that cannot serve."""
+    owners: dict[str, str] = {}
+    for page in pages:
+        prefix = env.metadata.get(page, {}).get("exhibit_prefix")
+        if prefix is None:
+            continue
+        if not re.fullmatch("[A-Za-z]+", prefix):  # a number could be taken for a chapter's
+            LOGGER.warning(f"exhibit_prefix must be letters, not {prefix!r}", location=page)
+        elif owners.setdefault(prefix, page) != page:
+            LOGGER.warning(f"{owners[prefix]} already has exhibit_prefix {prefix}", location=page)
+    return {page: prefix for prefix, page in owners.items()}
+
+
+def _default_prefix(env: Any, page: str, taken: set[str]) -> str:
     """Return a chapter's number, 0 for the first page, or the first letters of a file's name."""
     if number := env.toc_secnumbers.get(page, {}).get(""):
         return str(number[0])
@@ -190,15 +209,19 @@ def write_labels(app: Sphinx, tree: nodes.document, _: str) -> None:
 def _labelled(html: str, exhibit: Exhibit) -> str:
     """Return the `<figure>` of a cell's output with the exhibit's anchors and number."""
     start, _, body = html.removesuffix("</figure>").partition(">")
-    caption = ""
-    if body.endswith("</figcaption>"):
-        body, _, caption = body.removesuffix("</figcaption>").rpartition("<figcaption>")
     names = "".join(f'<span id="{escape(name)}"></span>' for name in exhibit.names)
     label = f'<a class="bm-number" href="#{exhibit.anchor}">{exhibit.label}</a>'
-    return (
-        f'{start} id="{exhibit.anchor}">{names}{body}'
-        f"<figcaption>{label} {caption}</figcaption></figure>"
-    )
+    # A table's caption comes first, and a figure's last. A figure may hold tables with captions.
+    caption = ""
+    if exhibit.kind == "table":
+        if body.startswith("<figcaption>"):
+            caption, _, body = body.removeprefix("<figcaption>").partition("</figcaption>")
+        content = f"<figcaption>{label} {caption}</figcaption>{body}"
+    else:
+        if body.endswith("</figcaption>"):
+            body, _, caption = body.removesuffix("</figcaption>").rpartition("<figcaption>")
+        content = f"{body}<figcaption>{label} {caption}</figcaption>"
+    return f'{start} id="{exhibit.anchor}">{names}{content}</figure>'
 
 
 def resolve_link(

@@ -190,9 +190,9 @@ class Page:
         return f'<div class="alert alert-{colour}">\n\n**{title}**\n\n{body}\n\n</div>'
 
     def _table(self, body: str, caption: str) -> str:
-        """Return a Markdown table between its number and its caption."""
+        """Return a Markdown table below its number and its caption."""
         if not caption:
             return body
         same = [each for each in exhibits_of(self.env, self.name) if each.caption == caption]
         label = same[0].label if len(same) == 1 else UNKNOWN
-        return f"{LABEL_HEADING} {label}\n\n{body}\n\n{caption}"
+        return f"{LABEL_HEADING} {label}\n\n{caption}\n\n{body}"

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from bs4 import BeautifulSoup
-from support import pages
+from support import ROOT, pages
 
 from bmcore.app.publishing import ledger
 
@@ -23,11 +23,11 @@ def shown(html, title):
         caption = text(figure.figcaption) if figure.figcaption else ""
         if f"From {title}" not in caption or figure.find_parent("details"):
             continue
-        headers = [text(header) for header in figure.select("thead tr > *")][1:]
+        corner, *headers = [text(header) for header in figure.select("thead tr > *")]
         for row in figure.select("tbody tr"):
             item, values = text(row.th), [text(cell) for cell in row.select("td")]
-            if headers[:2] == ["printed", "computed"]:  # one exhibit, which the caption names
-                exhibit = re.match(r"(?:Table \w+\.\d+ )?(.*?)\. From ", caption)[1]
+            if headers[:2] == ["printed", "computed"]:  # one exhibit, named there or in the caption
+                exhibit = corner or re.match(r"(?:Table \w+\.\d+ )?(.*?)\. From ", caption)[1]
                 cells[exhibit, item] = " ".join(values[:2]).split()
             else:
                 for exhibit, value in zip(headers, values, strict=True):
@@ -59,6 +59,8 @@ def test_a_missing_folded_or_altered_row_is_noticed():
     for table in (
         ledger.compare("loimaranta", first.exhibit, values),
         ledger.compare("loimaranta", {first.exhibit: values}),
+        ledger.compare("loimaranta", first.exhibit, values, caption="The shares."),
+        ledger.compare("loimaranta", {first.exhibit: values}, caption="The shares."),
     ):
         cells = shown(table.html, "Loimaranta (1972)")
         assert is_shown(first, cells)
@@ -81,6 +83,28 @@ def test_a_caption_names_the_place():
     caption = "From Das and Basu (2003), the table of losses of discount in section 4."
     assert caption in ledger.compare("das-basu", "Loss of discount", values).html
     assert caption in ledger.compare("das-basu", {"Loss of discount": values}).html
+
+
+def test_a_given_sentence_leads_the_caption():
+    values = ledger.printed("das-basu", "Loss of discount")
+    for exhibit in ("Loss of discount", values), ({"Loss of discount": values},):
+        table = ledger.compare("das-basu", *exhibit, caption="If x < 1.")
+        assert "<figcaption>If x &lt; 1. From Das and Basu (2003)" in table.html
+
+
+def test_the_captions_of_a_page_differ_and_say_what_their_tables_hold(site):
+    for page in {ledger.describe(source)["page"] for source in ledger.sources()}:
+        html = (site / "book" / f"{page}.html").read_text("utf-8")
+        captions = re.findall(r">Table \w+\.\d+</a> (.*?)</figcaption>", html)
+        assert len(set(captions)) == len(captions) > 0
+        assert not [caption for caption in captions if caption.startswith("From ")]
+
+
+def test_no_page_leaves_the_letters_of_its_exhibits_to_the_build(site):
+    for page in pages():
+        html = (site / f"{page}.html").read_text("utf-8")
+        for prefix in set(re.findall(r'id="(?:Figure|Table)-([A-Za-z]+)\.', html)):
+            assert f"\nexhibit_prefix: {prefix}\n" in (ROOT / f"{page}.md").read_text("utf-8")
 
 
 def test_the_chapters_are_numbered_in_reading_order_and_no_other_page_is(site):

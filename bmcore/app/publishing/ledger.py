@@ -280,7 +280,9 @@ def totals() -> pd.DataFrame:
     return pd.DataFrame.from_dict(records, orient="index").rename_axis("source")
 
 
-def compare(source: str, exhibit: str | Mapping[str, Any], values: Any = None) -> Table:
+def compare(
+    source: str, exhibit: str | Mapping[str, Any], values: Any = None, *, caption: str = ""
+) -> Table:
     """Check computed values against the ledger, and return them beside the printed ones.
 
     Parameters
@@ -293,6 +295,9 @@ def compare(source: str, exhibit: str | Mapping[str, Any], values: Any = None) -
     values : array_like or mapping, optional
         The computed values of one exhibit: in the order of its rows, or a mapping from item to
         value.
+    caption : str, optional
+        A sentence that says what the table holds. It leads the caption, which goes on to name the
+        source and to explain the marks. By default the name of a single exhibit leads.
 
     Returns
     -------
@@ -310,11 +315,11 @@ def compare(source: str, exhibit: str | Mapping[str, Any], values: Any = None) -
     figure or the right one. Rows that are only data are shown, and not checked.
     """
     if isinstance(exhibit, str):
-        return _compare_one(source, exhibit, values)
-    return _compare_side_by_side(source, exhibit)
+        return _compare_one(source, exhibit, values, caption)
+    return _compare_side_by_side(source, exhibit, caption)
 
 
-def _compare_one(source: str, exhibit: str, values: Any) -> Table:
+def _compare_one(source: str, exhibit: str, values: Any, lead: str) -> Table:
     """Return a table with a row for each item of one exhibit."""
     pairs = paired(source, exhibit, values)
     _check(source, pairs)
@@ -323,11 +328,15 @@ def _compare_one(source: str, exhibit: str, values: Any) -> Table:
         index=[row.item for row, _ in pairs],
         columns=["printed", "computed", "status"],
     )
-    caption = f"{heading(exhibit)}. From {_origin(source, [exhibit])}.{_legend(pairs)}"
+    if lead:  # the table still names its exhibit, by which a reader finds it in the ledger
+        cells.index.name = heading(exhibit)
+    else:
+        lead = f"{heading(exhibit)}."
+    caption = f"{lead} From {_origin(source, [exhibit])}.{_legend(pairs)}"
     return captioned_table(cells, cells, caption)
 
 
-def _compare_side_by_side(source: str, exhibits: Mapping[str, Any]) -> Table:
+def _compare_side_by_side(source: str, exhibits: Mapping[str, Any], lead: str) -> Table:
     """Return a table with a column for each exhibit, and both numbers in each cell."""
     columns = {name: paired(source, name, values) for name, values in exhibits.items()}
     pairs = [pair for column in columns.values() for pair in column]
@@ -340,7 +349,7 @@ def _compare_side_by_side(source: str, exhibits: Mapping[str, Any]) -> Table:
         return pd.DataFrame(cells).fillna("")
 
     layout = "Each cell has the printed number above the computed one."
-    caption = f"From {_origin(source, exhibits)}. {layout}{_legend(pairs)}"
+    caption = f"{lead} From {_origin(source, exhibits)}. {layout}{_legend(pairs)}".lstrip()
     return captioned_table(grid(_stacked), grid(_on_one_line), caption)
 
 

@@ -74,7 +74,7 @@ def table(
         A format specification for all floats, or a mapping from column to specification. In a
         mapping it applies to integers too, and the floats of other columns get ".4g".
     caption : str, default ""
-        The text below the table.
+        The text above the table.
 
     Returns
     -------
@@ -168,9 +168,13 @@ def compact_svg(figure: Figure) -> str:
 
 
 def captioned(body: str, caption: str, kind: str = "bm-figure") -> str:
-    """Return HTML inside a `<figure>`, with a caption if there is one."""
+    """Return HTML inside a `<figure>`, with a caption if there is one.
+
+    A table's caption stands above it, since a long table runs over several pages or screens.
+    """
     words = f"<figcaption>{escape(caption)}</figcaption>" if caption else ""
-    return f'<figure class="{kind} {NO_MATHJAX}">{body}{words}</figure>'
+    content = words + body if kind == "bm-table" else body + words
+    return f'<figure class="{kind} {NO_MATHJAX}">{content}</figure>'
 
 
 def display_html(html: str, text: str) -> None:

@@ -62,7 +62,8 @@ PAGES = {
     + cell("explore(lambda n: f'<p>{n}</p>', n=[1, 2], caption='Third.', alt='')", "hide-input")
     + cell("table(numbers, caption='An answer.')", "hide-cell, solution, table-theirs"),
     "three": "# Three\n\n## Exercises\n\n$$\n1 + 1\n$$ (eq-sum)\n",
-    "symbols": "# Symbols\n\nSee [the last exercises](three.md#exercises) and [](two.md).\n"
+    "symbols": "---\nexhibit_prefix: S\n---\n"
+    + "# Symbols\n\nSee [the last exercises](three.md#exercises) and [](two.md).\n"
     + markdown_table("All of them.", "table-symbols"),
 }
 LABELS = ["Figure 2.1", "Figure 2.2", "Table 2.1", "Table 2.2", "Figure 2.3", "Table 2.3"]
@@ -109,15 +110,21 @@ def test_the_site_numbers_exhibits_in_order_and_leaves_out_checks(small_book):
     assert "<figcaption>A check." in html
 
 
-def test_a_page_without_a_number_has_letters_of_its_own(small_book):
-    assert labels(page(small_book, "source")) == ["Table S.1"]
-    assert labels(page(small_book, "symbols")) == ["Table Sy.1"]
+def test_a_caption_stands_above_a_table_and_below_a_figure(small_book):
+    html = page(small_book, "two")
+    assert re.search(r"Table 2.3</a> An answer.</figcaption><div[^>]*><table", html)
+    assert "Figure 2.2</a> Second.</figcaption></figure>" in html
+
+
+def test_a_page_keeps_the_letters_that_it_declares_and_another_gets_free_ones(small_book):
+    assert labels(page(small_book, "symbols")) == ["Table S.1"]
+    assert labels(page(small_book, "source")) == ["Table So.1"]
 
 
 def test_a_link_by_name_shows_the_number(small_book):
     assert re.search(r'"two.html#Figure-2.2"><span[^>]*>Figure 2.2<', page(small_book, "one"))
     linked = small_book / "_build/notebooks/book"
-    sentence = "See [Figure 2.2](two.ipynb#Figure-2.2) and [the symbols](symbols.ipynb#Table-Sy.1)."
+    sentence = "See [Figure 2.2](two.ipynb#Figure-2.2) and [the symbols](symbols.ipynb#Table-S.1)."
     assert sentence in prose(linked / "one.ipynb")
     assert 'href="two.ipynb#Table-2.3"' in prose(linked / "source.ipynb")
     alone = small_book / "_build/html/_sources/book/one.ipynb"
@@ -128,7 +135,7 @@ def test_a_link_by_name_shows_the_number(small_book):
 def test_a_notebook_has_the_numbers_in_its_text_where_no_run_changes_them(small_book, folder):
     path = small_book / "_build" / folder / "book/two.ipynb"
     assert re.findall("^###### (.*)", prose(path), re.M) == LABELS
-    assert "Table 2.2\n\n| a |\n| --- |\n| b |\n\nWritten in $x$." in prose(path)
+    assert "Table 2.2\n\nWritten in $x$.\n\n| a |\n| --- |\n| b |" in prose(path)
     sources = [cell.source for cell in nbformat.read(path, as_version=4).cells]
     assert "Table 2.1" in sources[sources.index("table(numbers)") - 1]
 
@@ -137,7 +144,11 @@ def test_a_dead_link_or_a_bad_name_fails_the_build(tmp_path, capfd):
     text = FRONT + "# Front\n\n{exhibit}`figure-lost`\n" + cell(HELPERS, "figure-nothing")
     text += cell("table(numbers)", "table-twice") * 2
     text += markdown_table("Same.", "table-a") + markdown_table("Same.", "table-b")
-    write_book(tmp_path, "format: jb-book\nroot: book/index\n", {"index": text})
+    pages = {"index": text}
+    for name, prefix in {"a": "A", "b": "A", "c": "7"}.items():
+        pages[name] = f"---\nexhibit_prefix: {prefix}\n---\n# Page\n"
+    chapters = "chapters: [file: book/a, file: book/b, file: book/c]\n"
+    write_book(tmp_path, "format: jb-book\nroot: book/index\n" + chapters, pages)
     with pytest.raises(book.BuildError):
         book._sphinx(tmp_path, "html", [], reuse=False)
     said = capfd.readouterr().err
@@ -145,6 +156,8 @@ def test_a_dead_link_or_a_bad_name_fails_the_build(tmp_path, capfd):
     assert "the tag figure-nothing names no exhibit" in said
     assert "table-twice already names Table 0.1" in said
     assert "two exhibits have the caption 'Same.'" in said
+    assert "book/a already has exhibit_prefix A" in said
+    assert "exhibit_prefix must be letters, not '7'" in said
 
 
 def test_the_first_notebook_lists_the_nested_chapters(small_book):
