@@ -107,7 +107,8 @@ class ScaleFit(_FitReport, FittedScale):
         ----------
         kind : str, default "relativities"
             "relativities" shows the relativity of each level, and "rules" shows how firmly the
-            data choose the rules.
+            data choose the rules. For the transition diagram of the fitted system, use
+            `bm.report(fit.system).plot("rules")`.
 
         Returns
         -------

@@ -20,7 +20,6 @@ from ..files.outputs import replace_file
 from ..files.save_system import workbook
 from . import figures, page, text
 from .atlas import MEASURES, assess, atlas, atlas_systems, checked_terms
-from .deferred import defer_fields, later
 from .figures import chosen
 from .findings import Findings
 
@@ -78,10 +77,6 @@ class Report(Findings):
         return page.summary(self)
 
 
-# Measuring the atlas takes most of the time of a first report, and most figures do not need it.
-defer_fields(Report, "ranks", "peers")
-
-
 def report(
     system: System | str | os.PathLike[str],
     frequency: float = 0.1,
@@ -116,8 +111,7 @@ def report(
     Returns
     -------
     Report
-        The measures, their ranks and the tables behind them, which can be plotted and saved. The
-        systems of the atlas are measured only when the ranks or the peers are first needed.
+        The measures, their ranks and the tables behind them, which can be plotted and saved.
 
     Examples
     --------
@@ -133,7 +127,9 @@ def report(
     whole_number("the number of states in a report", len(system.classes), most=MAX_STATES)
 
     assessment = assess(system, frequency, interest, tolerance, severity)
-    terms = (frequency, interest, tolerance)
+    identity = _identity(system)
+    others = [name for name, peer in atlas_systems().items() if _identity(peer) != identity]
+    peers = atlas(frequency, interest=interest, tolerance=tolerance).loc[others]
     unranked = {"mean_premium"}  # each scale has its own unit
     if severity is not None:  # the atlas assumes other losses
         unranked |= {"retention", "withheld"}
@@ -153,30 +149,16 @@ def report(
         system=system,
         assumptions=assumptions,
         measures=assessment.measures,
-        ranks=later(_ranks, system, terms, dict(assessment.measures), unranked),
-        peers=later(_peers, system, terms),
+        ranks=_ranks(assessment.measures, peers, unranked),
+        peers=peers,
         states=labelled_frame(system.classes, assessment.states, "class"),
         path=path,
         notes=(*assessment.notes, *_source_notes(system), PROVENANCE),
     )
 
 
-def _peers(system: System, terms: tuple[float, float, float]) -> pd.DataFrame:
-    """Return the measures of the other systems of the atlas."""
-    frequency, interest, tolerance = terms
-    identity = _identity(system)
-    others = [name for name, peer in atlas_systems().items() if _identity(peer) != identity]
-    return atlas(frequency, interest=interest, tolerance=tolerance).loc[others]
-
-
-def _ranks(
-    system: System,
-    terms: tuple[float, float, float],
-    measures: dict[str, float],
-    unranked: set[str],
-) -> dict[str, int]:
+def _ranks(measures: dict[str, float], peers: pd.DataFrame, unranked: set[str]) -> dict[str, int]:
     """Return the place of each measure among those of the peers, 1 for the highest."""
-    peers = _peers(system, terms)
     ranks = {}
     for name, value in measures.items():
         if name not in unranked and not math.isnan(value):

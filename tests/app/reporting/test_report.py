@@ -1,7 +1,6 @@
 """The report and the atlas, against closed forms and printed values."""
 
 import json
-import pickle
 import re
 from base64 import b64decode
 from dataclasses import replace
@@ -13,7 +12,6 @@ from scipy import stats
 from support import reordered
 
 import bmcore as bm
-from bmcore.app.reporting.atlas import _atlas
 
 TWO = bm.System(["good", "bad"], [80, 100], [[0, 1], [0, 1]], "bad", name="two")
 
@@ -67,17 +65,6 @@ def test_ranks():
     assert (len(verdict.peers), len(bm.report(TWO).peers)) == (len(atlas) - 1, len(atlas))
     assert np.isfinite(atlas).all(axis=None)
     assert "retention" not in bm.report(TWO, severity=stats.expon(scale=500)).ranks
-
-
-def test_the_atlas_is_measured_only_when_it_is_needed():
-    lookups = _atlas.cache_info()
-    verdict = bm.report("kosovo")
-    verdict.plot("rules")
-    copy = pickle.loads(pickle.dumps(verdict))
-    assert _atlas.cache_info() == lookups
-    assert copy.ranks == verdict.ranks and verdict.peers is verdict.peers
-    assert _atlas.cache_info() != lookups
-    assert replace(verdict, ranks={"efficiency": 1}).ranks == {"efficiency": 1}
 
 
 def test_order_of_rows_and_currency_do_not_matter():
