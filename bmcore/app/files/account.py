@@ -80,6 +80,9 @@ def _warnings_about_amounts(
     finding, as_a_rule = moves.claims_lower(system)
     if as_a_rule:
         yield f"{finding} The rules may be in reverse order. {advice}"
+    elif finding and column.role != "premium":
+        mixed = "mixes discounts and surcharges, write the premiums themselves"
+        yield f"{finding} If column {column.number} {mixed}, under the header 'premium'."
     elif options.up or options.down:
         # Added rules follow the amounts, so their direction cannot show what the amounts are.
         in_percent = "%" in column.title + column.cells[0]

@@ -126,16 +126,18 @@ def _first_class(rows: Sequence[Row], options: Options) -> int:
     """Return the position of the first class; failing that, of the second row."""
     cells = by_column([row.cells for row in rows])
     own, rules, amounts = _kinds_of_column(cells)
-    # Discounts and surcharges may share their numbers, and then look like classes and a rule.
-    if len(options.amounts) > 1 and len(rules) < 2:
+    # Two columns of amounts may share their numbers, and then look like classes and a rule.
+    has_two_amounts = len(options.amounts) > 1 or (options.up and own != min(cells))
+    if has_two_amounts and len(rules) < 2:
         own, rules, amounts = min(cells), [], list(cells)[1:]
     names = [cell_label(cell) for cell in cells[own]]
     classes = set(names) - {""}
     moves = [[cell_label(cells[j][i]) for j in rules] for i in range(len(rows))]
     counting = [[str(first + n) for n in range(len(rules))] for first in (0, 1)]
+    top_counts = [cell.rstrip("+") for cell in moves[0]]
     for start, name in enumerate(names):
         heads = header_role(name) in ("class", "level") or name == options.label
-        heads |= bool(rules) and start == 0 and moves[0] in counting  # Class, 2024, 0, 1, 2
+        heads |= bool(rules) and start == 0 and top_counts in counting  # Class, 2024, 0, 1, 2+
         priced = any(is_number(cells[j][start]) for j in amounts or [own])
         priced |= bool(name) and any(is_nil(cells[j][start]) for j in amounts)
         moved = not classes.isdisjoint(moves[start]) or all(map(is_nil, moves[start]))

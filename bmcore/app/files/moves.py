@@ -33,7 +33,10 @@ def check_rules(
     """Refuse rules that are incomplete, given twice, or not in the order of their claims."""
     count = len(rules.columns)
     if not count and options.up is None:
-        advice = "if each claim loses so many rows, or all ('top'), say so with the up option"
+        advice = (
+            "if each row is one class, and a claim costs every class the same number of rows, or "
+            "all ('top'), say so with the up option"
+        )
         raise table.refusal(
             f"the rules are missing: no column lists next classes by label; {advice}"
         )
@@ -50,12 +53,16 @@ def check_rules(
     if has_claim_free and options.down is not None:
         raise table.refusal("the table has a claim-free column, so leave out the down option")
     if not has_claim_free and options.down is None:
-        advice = "if the table has none, say with the down option how many rows such a year gains"
+        advice = (
+            "if the table has none, and such a year gains every class the same number of rows, "
+            "say how many with the down option"
+        )
         raise table.refusal(f"no column 'after_0' was found for a claim-free year; {advice}")
     if rules.first not in (None, 0, 1):
         raise table.refusal("no column 'after_1'")
     if count == 1 and has_claim_free and not any(n.or_more for n in rules.columns[0].claims):
-        raise table.refusal("no column 'after_1'; give the rows lost by a claim with the up option")
+        advice = "put it after 'after_0' or, if the table has none, give the up option"
+        raise table.refusal(f"no column 'after_1' was found; {advice}")
 
 
 def _in_order(table: Table, rules: Rules, listed: Integers, values: Floats) -> bool:

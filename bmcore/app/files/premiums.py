@@ -57,8 +57,11 @@ def _parts(column: Column, position: int, paired: bool) -> tuple[str, str]:
     if is_nil(column.cells[position]) or (paired and not column.cells[position]):
         return "0", ""
     if not column.cells[position] and column.role != "premium":
-        both = "beside surcharges, give both the discount and the loading option"
-        raise column.error(f"the premium is missing; write 0 for no discount or, {both}", position)
+        advice = (
+            "delete the row if it is a subheading, write 0 for no discount or, beside surcharges, "
+            "give both the discount and the loading option"
+        )
+        raise column.error(f"the premium is missing; {advice}", position)
     cell = column.required(position, "premium")
     parts = split_unit(cell)
     if not parts:
@@ -132,6 +135,10 @@ def to_premiums(column: Column, values: Floats, unit: str, kind: str, named: boo
         return values
     if unit not in ("", "%"):
         raise column.error(f"a {kind} must be a percentage, not an amount in {unit!r}")
+    has_plus = np.array([cell_text(cell).startswith("+") for cell in column.cells])[values > 0]
+    if kind == "discount" and has_plus.any() and not has_plus.all():
+        cause = "a + among discounts may mark a surcharge; write a surcharge with a minus sign"
+        raise column.error(cause, np.flatnonzero(values > 0)[has_plus.argmax()])
     largest = np.abs(values).max()
     if not unit and 1 < largest < _MIN_PERCENTAGE:
         raise column.error("these may be percentages or fractions; write them with a %")
@@ -147,7 +154,9 @@ def from_both(discount: Column, surcharge: Column, decimal: str | None) -> Float
     lowered = to_premiums(discount, *read_amounts(discount, decimal, True), "discount", True)
     raised = to_premiums(surcharge, *read_amounts(surcharge, decimal, True), "loading", True)
     for i, cells in enumerate(zip(discount.cells, surcharge.cells, strict=True)):
-        if not any(cells) or 100 not in (lowered[i], raised[i]) or lowered[i] > raised[i]:
+        if not any(cells):
+            raise discount.error("there is no discount or surcharge; write 0 if that is right", i)
+        if 100 not in (lowered[i], raised[i]) or lowered[i] > raised[i]:
             cause = "a class needs a discount or a surcharge, not both, and with no minus sign"
-            raise discount.error(f"{cause}; write 0 for neither", i)
+            raise discount.error(cause, i)
     return np.where(raised == 100, lowered, raised)

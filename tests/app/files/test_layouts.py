@@ -16,19 +16,6 @@ TWO = [[0, 1], [0, 1]]
 TOP = [[0, 2], [0, 2], [1, 2]]
 
 
-@pytest.fixture
-def load(tmp_path):
-    """Read a file of `INPUTS`, or a table whose rows are separated by " / "."""
-
-    def load(table, **options):
-        if " / " not in table:
-            return bm.load_system(INPUTS / table, **options)
-        (tmp_path / "scale.csv").write_text(table.replace(" / ", "\n"), "utf-8")
-        return bm.load_system(tmp_path / "scale.csv", **options)
-
-    return load
-
-
 def content(system):
     return system.premiums.tolist(), system.transitions.tolist()
 
@@ -271,7 +258,9 @@ def test_discounts_beside_surcharges(load):
     assert system == bm.System("54321", [75, 90, 100, 130, 170], system.transitions)
     assert "plus the loadings in column 3" in system.reading[2]
     for cells in "10;30", ";", "-10;", ";-10":
-        with pytest.raises(ValueError, match=r"row 3, .* a discount or a surcharge"):
+        with pytest.raises(
+            ValueError, match=r"row 3, .* (a discount or a|no discount or) surcharge"
+        ):
             load(f"Step;Bonus;Malus / A;25; / B;{cells} / C;;70", discount=2, loading=3, up=1)
 
 

@@ -13,19 +13,6 @@ PARTIAL = "Klasa;Stawka;Bez szkód;1 szkoda / 1;60;;3 / 2;80;;4 / 3;100;{};4 / 4
 FULL = "class,premium,0,1 / A,60,A,B / B,80,A,C / C,100,B,C"
 
 
-@pytest.fixture
-def load(tmp_path):
-    """Read a file of `INPUTS`, or a table whose rows are separated by " / "."""
-
-    def load(table, **options):
-        if " / " not in table:
-            return bm.load_system(INPUTS / table, **options)
-        (tmp_path / "scale.csv").write_text(table.replace(" / ", "\n"), "utf-8")
-        return bm.load_system(tmp_path / "scale.csv", **options)
-
-    return load
-
-
 @pytest.mark.parametrize(
     ("table", "options", "cause"),
     [
@@ -105,6 +92,26 @@ def test_a_number_names_a_header_if_the_column_of_that_number_cannot_be_meant(lo
     assert load(covers, premium="1", after=[4, 5]).premiums.tolist() == [60, 80]
     by_header = load("cli_header2.csv", premium="#2", after=["0", "1", "2"])
     assert by_header == load("cli_header2.csv", premium=2)
+
+
+def test_a_surcharge_is_not_taken_for_a_discount_in_silence(load):
+    table = "class,Percentage,0,1 / A,40%,A,B / B,20%,A,C / C,0%,B,D / D,{},C,D"
+    with pytest.raises(ValueError, match=r"row 5.* may mark a surcharge"):
+        load(table.format("+10%"), discount=2)
+    with pytest.warns(UserWarning, match="mixes discounts and surcharges"):
+        load(table.format("30%"), discount=2)
+    assert load(table.format("-10%"), discount=2).premiums.tolist() == [60, 80, 100, 110]
+
+
+def test_two_columns_of_amounts_are_not_taken_for_classes_and_a_rule(load):
+    printed = pd.read_csv(INPUTS / "two_amounts.csv", sep=";").iloc[:, 1]
+    system = load("two_amounts.csv", label=1, premium=2, up=4)
+    assert system.premiums.tolist() == printed.tolist()
+
+
+def test_a_header_may_hold_a_year(load):
+    table = "Stufe,Satz 2021,0,1,2+ / 0,120,1,0,0 / 1,100,2,0,0 / 2,80,2,1,0"
+    assert load(table, premium=2).premiums.tolist() == [120, 100, 80]
 
 
 def test_no_false_cause_is_given(load):
