@@ -25,6 +25,11 @@ def number_warnings(
         return []
     is_placeholder = _placeholders(np.append(values, fitted_range))[: len(values)]
     is_misread = _misread_thousands(values)
+    if fitted_range:
+        # The fit has judged its own range, on more rows than the few that may be priced here.
+        is_new = (values < min(fitted_range)) | (values > max(fitted_range))
+        is_placeholder &= is_new
+        is_misread &= is_new
     notes = [
         column.describe(
             is_placeholder,

@@ -70,7 +70,7 @@ def record_warnings(records: Records, columns: Columns) -> list[str]:
     ]
     if columns.exposure is not None:
         of_rows = records.column("exposure", columns.exposure).describe(
-            _implausible_exposures(records) & ~is_total,
+            _implausible_exposures(records, firsts, sizes) & ~is_total,
             "an exposure far above the others, without the claims to match",
             keys=keys,
             advice="It may be in another unit, or a placeholder for an unknown exposure",
@@ -191,14 +191,18 @@ def _implausible_counts(records: Records, firsts: Integers, sizes: Integers) -> 
     """Return the large counts that neither their exposure nor their policy's record explains."""
     claims = records.claims
     is_large = claims >= _LARGE_COUNT
-    if is_large.all() or not is_large.any():
+    # A last year without any claim may be the one to be priced, which says nothing of frequencies.
+    is_last = records.year == records.year.max()
+    is_to_come = is_last & (not claims[is_last].any())
+    is_small = ~is_large & ~is_to_come
+    if not is_small.any() or not is_large.any():
         return np.zeros(len(claims), bool)
     # A fleet has the exposure for its claims, at about the frequency of the other rows.
-    frequency = max(claims[~is_large].sum(), 1) / records.exposure[~is_large].sum()
+    frequency = max(claims[is_small].sum(), 1) / records.exposure[is_small].sum()
     is_explained = frequency * records.exposure >= _FEW * claims
     # Or it has many claims in all its years, though not the same number, as a placeholder would be.
-    fewest = np.repeat(np.minimum.reduceat(claims, firsts), sizes)
     most = np.repeat(np.maximum.reduceat(claims, firsts), sizes)
+    fewest = np.repeat(np.minimum.reduceat(np.where(is_to_come, most, claims), firsts), sizes)
     is_steady = (fewest < most) & (claims < APART * fewest)
     return is_large & ~is_explained & ~is_steady
 
@@ -226,7 +230,7 @@ def _changed_unit_note(records: Records) -> str:
     )
 
 
-def _implausible_exposures(records: Records) -> Mask:
+def _implausible_exposures(records: Records, firsts: Integers, sizes: Integers) -> Mask:
     """Return the rows with the exposure of a large fleet, and the claims of a single policy."""
     exposure = records.exposure
     if exposure.max() < _LARGE_EXPOSURE:
@@ -237,7 +241,12 @@ def _implausible_exposures(records: Records) -> Mask:
     frequency = records.claims[~is_apart].sum() / exposure[~is_apart].sum()
     expected = frequency * exposure
     is_telling = (expected >= _MANY) | np.isin(exposure, NINES)
-    return is_apart & is_telling & (records.claims < _FEW * expected)
+    lacks_claims = records.claims < _FEW * expected
+    # A fleet that had the claims for its size in one year may have none in another, such as the
+    # year to be priced.
+    proven_size = np.maximum.reduceat(np.where(lacks_claims, 0, exposure), firsts)
+    is_unproven = exposure / APART >= np.repeat(proven_size, sizes)
+    return is_apart & is_telling & lacks_claims & is_unproven
 
 
 def _stands_apart(values: Floats, least: float) -> Mask:

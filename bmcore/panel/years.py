@@ -33,6 +33,8 @@ _FIRST_SHORT_YEAR = 1969
 _HALF_CENTURY = 50
 _LONGEST_CODED_STEP = 10
 """The most years from one code such as 1819 to the next."""
+_MISTYPED = 0.01
+"""If a smaller share of the rows lies far from the rest, their years are mistakes, not codes."""
 
 
 def calendar_year(value: Any) -> int | None:
@@ -121,7 +123,10 @@ def refuse_far_years(column: Column, years: Integers) -> None:
     if not len(years) or np.ptp(years) <= _HALF_CENTURY:
         return
     is_far = beyond_gap(years, _HALF_CENTURY)
-    if not is_far.any() or is_coded(np.unique(years)):
+    if not is_far.any():
+        return
+    # The years 2001 to 2012 look like the months of 2020, and a mistyped 2108 like one of 2021.
+    if is_coded(np.unique(years)) and is_far.mean() >= _MISTYPED:
         return
     if years.min() >= 0 and years.max() < 100:  # such as 98, 99, 00 and 01
         problem = "a year of two digits that seems to come after 99"

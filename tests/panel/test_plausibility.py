@@ -345,3 +345,27 @@ def test_a_factor_with_many_levels_is_fitted_if_policies_share_them():
     ages = PANEL.assign(age=(PANEL.index % 100 + PANEL["year"]).astype(str))
     with warnings.catch_warnings(action="ignore"):
         assert len(bm.fit_scale(ages, factors="age", **RULE).coefficients.loc["age"]) == 105
+
+
+@pytest.mark.parametrize("size", [400.0, 1.0])
+def test_a_fleet_passes_in_a_year_that_is_still_to_be_priced(size):
+    years = np.sort(PANEL["year"].unique())
+    fleet = pd.DataFrame({"policy": "fleet", "year": years, "exposure": size})
+    past = with_rows(fleet.assign(claims=90 + np.arange(len(years))))
+    to_come = past[past["year"] == years[-1]].assign(year=years[-1] + 1, claims=0)
+    panel = pd.concat([past, to_come], ignore_index=True)
+    assert warned(panel) == ""
+    assert warned(panel[panel["policy"] == "fleet"]) == ""
+
+
+def test_a_value_that_the_fit_accepted_is_not_doubted_in_a_few_rows():
+    engines = np.array([125.0, 999.0])
+    assert number_warnings(Column("cc", engines), engines, (50, 999)) == []
+    assert "placeholder" in number_warnings(Column("cc", engines), engines, (50, 130))[0]
+
+
+@pytest.mark.parametrize("mistyped", [2108, 1901])
+def test_a_mistyped_year_is_not_taken_for_the_code_of_a_month(mistyped):
+    panel = PANEL.assign(year=PANEL["year"] + 5)  # 2005 to 2010 could be months of 2020
+    with pytest.raises(ValueError, match="a year far from the others"):
+        bm.replay(LADDER, with_cell("year", mistyped, panel))
